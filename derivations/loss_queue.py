@@ -1,0 +1,68 @@
+"""The names and the economics that the six unreliable GI/G/1/0 queues share."""
+
+from collections.abc import Callable
+from typing import Any
+
+from semimarkov import Law, Model, deterministic, exponential, variables
+
+THESIS = "Candidate dissertation on preventive restoration in queues with failing channels"
+DERIVED = "derived here"
+
+Function = Callable[[Any], Any]
+
+lam, mu = variables("lambda mu")
+POISSON = {"arrival": exponential(rate=lam)}
+MARKOV = POISSON | {"service": exponential(rate=mu)}
+INSTANT = {"repair": deterministic(value=0), "maintenance": deterministic(value=0)}
+
+
+def laws(model: Model) -> tuple[Law, Law, Law, Law, Law]:
+    """Declare the five laws, in the sources' notation."""
+    return (
+        model.law("arrival", "time between requests", (r"\beta", "g", "G")),
+        model.law("service", "service time", (r"\alpha", "f", "F")),
+        model.law("life", "service time until a failure", (r"\gamma", r"\varphi", r"\Phi")),
+        model.law("repair", "emergency repair time", (r"\sigma_a", r"\psi_a", r"\Psi_a")),
+        model.law("maintenance", "preventive maintenance time", (r"\sigma_p", r"\psi_p", r"\Psi_p")),
+    )
+
+
+def economics(model: Model) -> tuple[Any, Any, Any]:
+    """Declare the counts, costs and criteria. Returns the income and the two cost rates."""
+    income = model.parameter("income", "income per served request", "c_1")
+    c_a = model.parameter("repair_cost", "cost per unit of repair time", "c_a")
+    c_p = model.parameter("maintenance_cost", "cost per unit of maintenance time", "c_p")
+    model.group("down", "repair", "maintenance")
+    for i, group in enumerate(["idle", "busy", "repair", "maintenance", "hidden"]):
+        model.describe(f"p_{group}", latex=f"p_{i}^*")
+        model.describe(f"t_{group}", latex=f"T(E_{i})")
+
+    served = model.count("served", "mean number of requests served per cycle", r"\overline{N}_{\mathrm{ser}}")
+    lost = model.count("lost", "mean number lost per cycle, interrupted ones too", r"\overline{N}_{\mathrm{loss}}")
+    arrivals = model.total(
+        "arrivals",
+        lambda move: move.counts.get("served", 0) + move.counts.get("lost", 0),
+        "mean number of requests per cycle",
+        r"\overline{N}",
+    )
+    spent = model.reward(per_time={"repair": c_a, "maintenance": c_p})
+    earned = model.reward(per_event={"served": income})
+    model.quantity("throughput", served / model["cycle"], "requests served per unit time")
+    model.quantity("p_loss", lost / arrivals, "probability that a request is lost")
+    model.quantity("profit", (earned - spent) / model["cycle"], "profit per unit time", "S")
+    model.quantity("cost", spent / model.time("busy"), "cost per unit of service time", "C")
+    model.quantity("cost_per_uptime", spent / model.time("idle", "busy"), "cost per unit of idle or busy time", "C_u")
+
+    model.example(
+        "common",
+        "non-exponential laws on which the six policies can be compared",
+        laws={
+            "arrival": "gamma(shape=2.5, rate=4)",
+            "service": "weibull(shape=1.5, scale=0.8)",
+            "life": "weibull(shape=2, scale=3)",
+            "repair": "gamma(shape=2, rate=2)",
+            "maintenance": "gamma(shape=3, rate=10)",
+        },
+        values={"tau": 2, "income": 10, "repair_cost": 8, "maintenance_cost": 3},
+    )
+    return income, c_a, c_p

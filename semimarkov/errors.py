@@ -1,0 +1,40 @@
+"""The failures that a user can act on. Each message names the cause and the fix."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class SemimarkovError(Exception):
+    """Base of every error that is reported as a message, without a traceback."""
+
+
+class InputError(SemimarkovError, ValueError):
+    """A name, value, law, claim or file that cannot be used as given."""
+
+
+class ModelError(InputError):
+    """A mistake in a model. `place` is the "file:line" of the statement at fault, when known."""
+
+    def __init__(self, message: str, place: str = "") -> None:
+        super().__init__(f"{place}: {message}" if place else message)
+        self.place = place
+
+
+class Undecided(SemimarkovError):
+    """The request is well formed, but lies outside what the exact rules can settle."""
+
+
+def nearest(name: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
+    """The known name closest to a misspelt one."""
+    by_lower = {option.lower(): option for option in known}
+    found = get_close_matches(name.lower(), by_lower, n=1, cutoff=cutoff)
+    return by_lower[found[0]] if found else None
+
+
+def unknown(kind: str, name: str, known: Iterable[str]) -> str:
+    """The message for a name that is not among the known ones."""
+    options = list(known)
+    guess = nearest(name, options, cutoff=0.5)
+    hint = f" Did you mean '{guess}'?" if guess else ""
+    listed = ", ".join(options[:30]) + (", ..." if len(options) > 30 else "")
+    return f"unknown {kind} '{name}'.{hint} " + (f"Choose from: {listed}." if options else "There are none.")

@@ -1,0 +1,258 @@
+"""Concrete laws, with exact or symbolic parameters. Their functions are SymPy expressions for t > 0."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Any, ClassVar, Self
+
+import sympy as sp
+
+
+@dataclass(frozen=True)
+class Distribution:
+    """A concrete law on [0, oo)."""
+
+    family: ClassVar[str]
+
+    def pdf(self, t: sp.Expr) -> sp.Expr:
+        raise NotImplementedError
+
+    def sf(self, t: sp.Expr) -> sp.Expr:
+        raise NotImplementedError
+
+    def moment(self, order: int) -> sp.Expr:
+        raise NotImplementedError
+
+    @property
+    def mean(self) -> sp.Expr:
+        return self.moment(1)
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    @property
+    def free_symbols(self) -> set[sp.Symbol]:
+        return sp.Tuple(*self.parameters.values()).free_symbols
+
+    def subs(self, values: dict[sp.Symbol, sp.Expr]) -> Self:
+        """The same law with symbols in its parameters replaced."""
+
+        def put(value: Any) -> Any:
+            return tuple(map(put, value)) if isinstance(value, tuple) else value.xreplace(values)
+
+        return replace(self, **{name: put(value) for name, value in self.parameters.items()})
+
+    def __str__(self) -> str:
+        def show(value: Any) -> str:
+            return f"[{', '.join(map(str, value))}]" if isinstance(value, tuple) else str(value)
+
+        return f"{self.family}({', '.join(f'{k}={show(v)}' for k, v in self.parameters.items())})"
+
+
+@dataclass(frozen=True)
+class Exponential(Distribution):
+    family = "exponential"
+    rate: sp.Expr
+
+    def pdf(self, t: sp.Expr) -> sp.Expr:
+        return self.rate * self.sf(t)
+
+    def sf(self, t: sp.Expr) -> sp.Expr:
+        return sp.exp(-self.rate * t)
+
+    def moment(self, order: int) -> sp.Expr:
+        return sp.factorial(order) / self.rate**order
+
+
+@dataclass(frozen=True)
+class Gamma(Distribution):
+    family = "gamma"
+    shape: sp.Expr
+    rate: sp.Expr
+
+    def pdf(self, t: sp.Expr) -> sp.Expr:
+        return self.rate**self.shape * t ** (self.shape - 1) * sp.exp(-self.rate * t) / sp.gamma(self.shape)
+
+    def sf(self, t: sp.Expr) -> sp.Expr:
+        return sp.uppergamma(self.shape, self.rate * t) / sp.gamma(self.shape)
+
+    def moment(self, order: int) -> sp.Expr:
+        return sp.rf(self.shape, order) / self.rate**order
+
+
+@dataclass(frozen=True)
+class Erlang(Gamma):
+    """A gamma law whose shape is a whole number."""
+
+    family = "erlang"
+
+    def __str__(self) -> str:
+        return f"erlang(k={self.shape}, rate={self.rate})"
+
+
+@dataclass(frozen=True)
+class Weibull(Distribution):
+    family = "weibull"
+    shape: sp.Expr
+    scale: sp.Expr
+
+    def pdf(self, t: sp.Expr) -> sp.Expr:
+        return self.shape / self.scale * (t / self.scale) ** (self.shape - 1) * self.sf(t)
+
+    def sf(self, t: sp.Expr) -> sp.Expr:
+        return sp.exp(-((t / self.scale) ** self.shape))
+
+    def moment(self, order: int) -> sp.Expr:
+        return self.scale**order * sp.gamma(1 + order / self.shape)
+
+
+@dataclass(frozen=True)
+class Lognormal(Distribution):
+    family = "lognormal"
+    mu: sp.Expr
+    sigma: sp.Expr
+
+    def pdf(self, t: sp.Expr) -> sp.Expr:
+        return sp.exp(-((sp.log(t) - self.mu) ** 2) / (2 * self.sigma**2)) / (t * self.sigma * sp.sqrt(2 * sp.pi))
+
+    def sf(self, t: sp.Expr) -> sp.Expr:
+        return sp.erfc((sp.log(t) - self.mu) / (self.sigma * sp.sqrt(2))) / 2
+
+    def moment(self, order: int) -> sp.Expr:
+        return sp.exp(order * self.mu + (order * self.sigma) ** 2 / 2)
+
+
+@dataclass(frozen=True)
+class Uniform(Distribution):
+    family = "uniform"
+    low: sp.Expr
+    high: sp.Expr
+
+    def pdf(self, t: sp.Expr) -> sp.Expr:
+        return sp.Piecewise((0, t < self.low), (1 / (self.high - self.low), t < self.high), (0, True))
+
+    def sf(self, t: sp.Expr) -> sp.Expr:
+        inside = (self.high - t) / (self.high - self.low)
+        return sp.Piecewise((1, t < self.low), (inside, t < self.high), (0, True))
+
+    def moment(self, order: int) -> sp.Expr:
+        return sum(self.low**j * self.high ** (order - j) for j in range(order + 1)) / (order + 1)
+
+
+@dataclass(frozen=True)
+class Deterministic(Distribution):
+    """A fixed time. It has no density, so theorems hold for it only as a limit."""
+
+    family = "deterministic"
+    value: sp.Expr
+
+    def pdf(self, t: sp.Expr) -> sp.Expr:
+        return sp.DiracDelta(t - self.value)
+
+    def sf(self, t: sp.Expr) -> sp.Expr:
+        return sp.Piecewise((1, t < self.value), (0, True))
+
+    def moment(self, order: int) -> sp.Expr:
+        return self.value**order
+
+
+@dataclass(frozen=True)
+class Hyperexponential(Distribution):
+    """Exponential with `rates[i]` with probability `probabilities[i]`."""
+
+    family = "hyperexponential"
+    probabilities: tuple[sp.Expr, ...]
+    rates: tuple[sp.Expr, ...]
+
+    def _mixture(self, of: Any) -> sp.Expr:
+        return sum(p * of(Exponential(rate)) for p, rate in zip(self.probabilities, self.rates, strict=True))
+
+    def pdf(self, t: sp.Expr) -> sp.Expr:
+        return self._mixture(lambda phase: phase.pdf(t))
+
+    def sf(self, t: sp.Expr) -> sp.Expr:
+        return self._mixture(lambda phase: phase.sf(t))
+
+    def moment(self, order: int) -> sp.Expr:
+        return self._mixture(lambda phase: phase.moment(order))
+
+
+@dataclass(frozen=True)
+class Coxian(Distribution):
+    """Exponential phases in a row; after phase i the next one follows with `probabilities[i]`."""
+
+    family = "coxian"
+    rates: tuple[sp.Expr, ...]
+    probabilities: tuple[sp.Expr, ...]
+
+    def transform(self, s: sp.Expr) -> sp.Expr:
+        """The Laplace transform of the density."""
+        rest = sp.S.One
+        for rate, onward in zip(self.rates[::-1], (0, *self.probabilities[::-1]), strict=True):
+            rest = rate / (rate + s) * (1 - onward + onward * rest)
+        return rest
+
+    def _inverse(self, image: sp.Expr, s: sp.Symbol, t: sp.Expr) -> sp.Expr:
+        """Sum the residues; the poles are the negated rates, repeated ones included."""
+        total = sp.S.Zero
+        for rate in set(self.rates):
+            order = self.rates.count(rate)
+            regular = sp.cancel(image * (s + rate) ** order) * sp.exp(s * t)
+            total += sp.diff(regular, s, order - 1).subs(s, -rate) / sp.factorial(order - 1)
+        return total
+
+    def pdf(self, t: sp.Expr) -> sp.Expr:
+        s = sp.Dummy("s")
+        return self._inverse(self.transform(s), s, t)
+
+    def sf(self, t: sp.Expr) -> sp.Expr:
+        s = sp.Dummy("s")
+        return self._inverse((1 - self.transform(s)) / s, s, t)
+
+    def moment(self, order: int) -> sp.Expr:
+        s = sp.Dummy("s")
+        return sp.factor(sp.diff(self.transform(-s), s, order).subs(s, 0))
+
+
+@dataclass(frozen=True)
+class Density(Distribution):
+    """A law given by a formula for its density on (low, high); `formula` is a Lambda."""
+
+    family = "density"
+    formula: sp.Lambda
+    low: sp.Expr
+    high: sp.Expr
+
+    def pdf(self, t: sp.Expr) -> sp.Expr:
+        if self.low == 0 and self.high == sp.oo:
+            return self.formula(t)
+        return sp.Piecewise((0, t < self.low), (self.formula(t), t < self.high), (0, True))
+
+    def sf(self, t: sp.Expr) -> sp.Expr:
+        s = sp.Dummy("s", positive=True)
+        return sp.Integral(self.pdf(s), (s, t, sp.oo))
+
+    def moment(self, order: int) -> sp.Expr:
+        s = sp.Dummy("s", positive=True)
+        return sp.Integral(s**order * self.formula(s), (s, self.low, self.high))
+
+    def __str__(self) -> str:
+        return f"density(pdf={self.formula(sp.Symbol('t'))}, low={self.low}, high={self.high})"
+
+
+@dataclass(frozen=True)
+class SciPyLaw(Distribution):
+    """A frozen `scipy.stats` distribution. It has numbers, but no formulas."""
+
+    family = "scipy"
+    frozen: Any
+
+    def moment(self, order: int) -> sp.Expr:
+        return sp.Float(self.frozen.moment(order))
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return {}
+
+    def __str__(self) -> str:
+        given = [*map(str, self.frozen.args), *(f"{k}={v}" for k, v in self.frozen.kwds.items())]
+        return f"scipy.stats.{self.frozen.dist.name}({', '.join(given)})"

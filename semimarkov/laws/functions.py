@@ -1,0 +1,223 @@
+"""The functions of a general law, as SymPy nodes. They hold data and notation, and compute nothing.
+
+Every law lives on (0, oo). For a negative argument `Survival` is 1 and the other functions are 0.
+"""
+
+from typing import Any
+
+import sympy as sp
+
+#: The bound variable of the Lambdas inside `Thinned`, fixed so that equal functions are equal nodes.
+AGE = sp.Symbol("_age", positive=True)
+
+
+class Label(sp.AtomicExpr):
+    """A name inside an expression that is not a variable: a law, a free function or a state."""
+
+    is_commutative = True
+    is_number = False
+    name: str
+    notation: tuple[str, ...]
+
+    def __new__(cls, name: str, *notation: str) -> Any:
+        label = super().__new__(cls)
+        label.name, label.notation = name, notation
+        return label
+
+    def __getnewargs__(self) -> tuple[str, ...]:
+        return (self.name, *self.notation)
+
+    def _hashable_content(self) -> tuple[str, ...]:
+        return (self.name, *self.notation)
+
+    def _sympystr(self, printer: Any) -> str:
+        return self.name
+
+    def _latex(self, printer: Any) -> str:
+        return self.notation[0]
+
+
+class Node(sp.Function):
+    """A function that SymPy is to leave alone."""
+
+    def _eval_evalf(self, precision: int) -> None:
+        return None
+
+    def _eval_is_real(self) -> bool:
+        return True
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        text = self.written(printer)
+        return text if exp is None else rf"{{{text}}}^{{{exp}}}"
+
+    def written(self, printer: Any) -> str:
+        """The node in LaTeX."""
+        raise NotImplementedError
+
+
+def call(printer: Any, head: str, arguments: Any) -> str:
+    """LaTeX for a function applied to arguments."""
+    return f"{head}({', '.join(printer._print(argument) for argument in arguments)})"
+
+
+class Step(Node):
+    """1 where the argument is positive, and 0 elsewhere."""
+
+    nargs = 1
+
+    @classmethod
+    def eval(cls, x: sp.Expr) -> sp.Expr | None:
+        if x.is_Number and x is not sp.nan:
+            return sp.S.One if x > 0 else sp.S.Zero
+        return None
+
+    def sides(self) -> tuple[sp.Expr, sp.Expr]:
+        """The condition as "smaller < larger", with no minus sign on either side."""
+        larger = sp.Add(*[term for term in sp.Add.make_args(self.args[0]) if term.as_coeff_Mul()[0] > 0])
+        return larger - self.args[0], larger
+
+    def written(self, printer: Any) -> str:
+        return r"\mathbf{{1}}\{{{} < {}\}}".format(*map(printer._print, self.sides()))
+
+    def _sympystr(self, printer: Any) -> str:
+        return "indicator({} < {})".format(*map(printer._print, self.sides()))
+
+
+class LawFunction(Node):
+    """A function of a law, which is its first argument."""
+
+    #: The name of the `Law` method that makes the node.
+    method = ""
+    #: LaTeX of the function's name, from the law's variable {0}, density {1} and distribution function {2}.
+    head = ""
+    #: The value for arguments up to 0, where the function has one that all laws share.
+    at_zero: sp.Expr | None = None
+
+    @classmethod
+    def eval(cls, law: Label, *arguments: sp.Expr) -> sp.Expr | None:
+        if cls.at_zero is not None and arguments[0].is_Number and arguments[0].is_nonpositive:
+            return cls.at_zero
+        return None
+
+    @property
+    def law(self) -> Any:
+        return self.args[0]
+
+    def written(self, printer: Any) -> str:
+        return call(printer, self.head.format(*self.law.notation), self.args[1:])
+
+    def _sympystr(self, printer: Any) -> str:
+        return call(printer, f"{self.law.name}.{self.method}", self.args[1:])
+
+
+class Pdf(LawFunction):
+    """The density f(t)."""
+
+    nargs, method, head = 2, "pdf", "{1}"
+
+
+class Cdf(LawFunction):
+    """The distribution function F(t)."""
+
+    nargs, method, head, at_zero = 2, "cdf", "{2}", sp.S.Zero
+
+
+class Survival(LawFunction):
+    """1 - F(t)."""
+
+    nargs, method, at_zero = 2, "sf", sp.S.One
+
+    def written(self, printer: Any) -> str:
+        letter, mark, index = self.law.notation[2].partition("_")
+        return call(printer, rf"\overline{{{letter}}}{mark}{index}", self.args[1:])
+
+
+class Hazard(LawFunction):
+    """The failure rate f(t) / (1 - F(t))."""
+
+    nargs, method, head = 2, "hazard", r"\lambda_{{{1}}}"
+
+
+class CumulativeHazard(LawFunction):
+    """The integral of the failure rate over (0, t)."""
+
+    nargs, method, head, at_zero = 2, "cumulative_hazard", r"\Lambda_{{{1}}}", sp.S.Zero
+
+
+class Renewal(LawFunction):
+    """The renewal function H(t): the mean number of renewals in (0, t]."""
+
+    nargs, method, head, at_zero = 2, "renewal", "H_{{{1}}}", sp.S.Zero
+
+
+class RenewalDensity(LawFunction):
+    """The derivative h(t) of the renewal function; h = f + f * h."""
+
+    nargs, method, head = 2, "renewal_density", "h_{{{1}}}"
+
+
+class Residual(LawFunction):
+    """v(t, x): the density at x of the time from t to the next renewal."""
+
+    nargs, method, head = 3, "residual", "v_{{{1}}}"
+
+
+class Moment(LawFunction):
+    """The moment of a positive whole order."""
+
+    nargs, method = 2, "moment"
+
+    def _eval_is_positive(self) -> bool:
+        return True
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        order = "" if self.args[1] == 1 else f"^{{{self.args[1]}}}"
+        text = rf"\mathrm{{E}}{{{self.law.notation[0]}}}{order}"
+        return text if exp is None else f"({text})^{{{exp}}}"
+
+    def _sympystr(self, printer: Any) -> str:
+        return f"{self.law.name}.mean" if self.args[1] == 1 else super()._sympystr(printer)
+
+
+class Thinned(LawFunction):
+    """Thinned(law, t, keep, first) solves k(t) = first(t) + integral of f(t - y) keep(y) k(y) over (0, t).
+
+    It is the rate of renewals at t in a process that goes on after a renewal at y with probability
+    keep(y). `keep` and `first` are Lambdas of `AGE`.
+    """
+
+    nargs, method = 4, "thinned"
+
+    def written(self, printer: Any) -> str:
+        keep = self.args[2].expr.replace(Probability, lambda function, _: function)
+        delayed = "" if self.args[3].expr == Pdf(self.law, AGE) else r"\tilde"
+        head = rf"{delayed}{{h}}_{{{self.law.notation[1]}}}^{{({printer._print(keep)})}}"
+        return call(printer, head, self.args[1:2])
+
+    def _sympystr(self, printer: Any) -> str:
+        shown = [self.args[1], *(function(sp.Symbol("age")) for function in self.args[2:])]
+        ordinary = self.args[3].expr == Pdf(self.law, AGE)
+        return call(printer, f"{self.law.name}.thinned", shown[:2] if ordinary else shown)
+
+
+class Probability(Node):
+    """A free function of time with values in [0, 1], applied to an argument."""
+
+    nargs = 2
+
+    def written(self, printer: Any) -> str:
+        return call(printer, self.args[0].notation[0], self.args[1:])
+
+    def _sympystr(self, printer: Any) -> str:
+        return call(printer, self.args[0].name, self.args[1:])
+
+
+class FreeFunction(Label):
+    """An unknown probability that depends on time; call it to apply it."""
+
+    def __call__(self, t: Any) -> sp.Expr:
+        return Probability(self, t)
+
+
+class Chance(sp.Symbol):
+    """A parameter that lies strictly between 0 and 1."""

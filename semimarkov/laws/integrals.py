@@ -1,0 +1,72 @@
+"""Integrals and indicators, written so that a bound variable can never capture a free one."""
+
+from collections.abc import Callable
+from typing import Any
+
+import sympy as sp
+
+from semimarkov.errors import ModelError
+from semimarkov.laws.functions import Step
+
+
+def exact(value: Any) -> sp.Expr:
+    """A number or expression as SymPy, with decimals read as written: 0.1 is 1/10."""
+    if isinstance(value, str):
+        raise ModelError(f"expected a number or an expression, not the text {value!r}; drop the quotes.")
+    try:
+        expression = sp.sympify(value, strict=True)
+    except sp.SympifyError:
+        raise ModelError(f"expected a number or an expression, not {value!r}.") from None
+    if not expression.has(sp.Float):
+        return expression
+    return expression.xreplace({x: sp.Rational(repr(float(x))) for x in expression.atoms(sp.Float)})
+
+
+def integral(integrand: Callable[[sp.Expr], Any] | Any, *limits: Any) -> sp.Expr:
+    """`integral(lambda s: f(s), a, b)`, or `integral(f(s), s, a, b)` as in a claim.
+
+    Prefer the first form in a function whose arguments may contain `s`.
+    """
+    if len(limits) == 2 and not isinstance(integrand, sp.Basic) and callable(integrand):
+        code = getattr(integrand, "__code__", None)
+        variable = sp.Dummy(code.co_varnames[0] if code and code.co_varnames else "s", real=True)
+        body = exact(integrand(variable))
+    elif len(limits) == 3 and isinstance(limits[0], sp.Symbol):
+        variable = sp.Dummy(limits[0].name, real=True)
+        body = exact(integrand).xreplace({limits[0]: variable})
+    else:
+        raise ModelError("write integral(lambda s: ..., low, high) or integral(expression, s, low, high).")
+    return sp.Integral(body, (variable, exact(limits[-2]), exact(limits[-1])))
+
+
+def peel(node: sp.Integral) -> tuple[sp.Expr, sp.Symbol, sp.Expr, sp.Expr]:
+    """The outermost integral as (integrand, variable, low, high); SymPy merges nested ones into one node."""
+    *inner, outer = node.limits
+    if len(outer) != 3:
+        raise ModelError(f"the integral over {outer[0]} needs both of its limits.")
+    return (sp.Integral(node.function, *inner) if inner else node.function, *outer)
+
+
+def inequalities(conditions: Any) -> tuple[sp.Expr, ...]:
+    """One condition or several, as expressions that must all be positive. Ties have probability 0."""
+    if isinstance(conditions, (tuple, list, sp.And)):
+        parts = conditions.args if isinstance(conditions, sp.And) else conditions
+        return tuple(dict.fromkeys(form for part in parts for form in inequalities(part)))
+    if conditions is True or conditions is sp.true:
+        return ()
+    if conditions is False or conditions is sp.false:
+        return (sp.S.NegativeOne,)
+    if not isinstance(conditions, (sp.Lt, sp.Le, sp.Gt, sp.Ge)):
+        raise ModelError(
+            f"'{conditions}' is not an inequality. Write conditions with < or >, list several as a tuple, "
+            "and give each alternative its own transition."
+        )
+    lesser, greater = exact(conditions.lts), exact(conditions.gts)
+    lows = lesser.args if isinstance(lesser, sp.Max) else (lesser,)
+    highs = greater.args if isinstance(greater, sp.Min) else (greater,)
+    return tuple(high - low for low in lows for high in highs)
+
+
+def indicator(*conditions: Any) -> sp.Expr:
+    """1 where all the inequalities hold, and 0 elsewhere."""
+    return sp.Mul(*map(Step, inequalities(conditions)))

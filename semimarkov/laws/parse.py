@@ -1,0 +1,310 @@
+"""Read expressions and laws from text. Nothing is evaluated as Python."""
+
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import sympy as sp
+
+from semimarkov.errors import InputError, unknown
+from semimarkov.laws.concrete import Distribution
+from semimarkov.laws.families import FAMILIES, make_law
+from semimarkov.laws.functions import FreeFunction
+from semimarkov.laws.general import Law
+from semimarkov.laws.integrals import indicator
+
+MAX_LENGTH = 10_000
+MAX_DEPTH = 40
+MAX_INTEGRAL_DEPTH = 8
+MAX_POWER = 200
+MAX_DIGITS = 1000
+
+_TOKEN = re.compile(
+    r"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>[^\W\d]\w*)"
+    r"|(?P<sign>\*\*|[-+*/^()\[\],.=<>∞])|(?P<other>\S))"
+)
+_FUNCTIONS: dict[str, tuple[Callable[..., sp.Expr], int]] = {
+    "exp": (sp.exp, 1),
+    "log": (sp.log, 1),
+    "sqrt": (sp.sqrt, 1),
+    "min": (sp.Min, 2),
+    "max": (sp.Max, 2),
+}
+_LAW_MEMBERS = {
+    "pdf": 1, "cdf": 1, "sf": 1, "mean": 0, "variance": 0, "moment": 1, "renewal": 1,
+    "renewal_density": 1, "residual": 2, "hazard": 1, "cumulative_hazard": 1,
+}  # fmt: skip
+
+
+def symbol(name: str) -> sp.Symbol:
+    """The positive symbol that a typed name stands for."""
+    return sp.Symbol(name, positive=True)
+
+
+class _Token(NamedTuple):
+    kind: str
+    text: str
+    at: int
+
+
+@dataclass
+class Parser:
+    """A recursive-descent reader. `names` maps names to expressions, laws and free functions."""
+
+    text: str
+    names: dict[str, Any] = field(default_factory=dict)
+    #: Names that were taken as free variables.
+    free: dict[str, sp.Symbol] = field(default_factory=dict)
+    #: Every integral and every reciprocal that was read. SymPy may cancel them; a proof may not.
+    parts: list[sp.Expr] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        if len(self.text) > MAX_LENGTH:
+            raise InputError(f"the text has {len(self.text)} characters; the limit is {MAX_LENGTH}.")
+        self.text = re.sub(r"\s", " ", self.text).replace("−", "-")
+        self._tokens = [
+            _Token(str(m.lastgroup), m.group(str(m.lastgroup)), m.start(str(m.lastgroup)))
+            for m in _TOKEN.finditer(self.text)
+        ] + [_Token("end", "", len(self.text))]
+        self._index = self._depth = 0
+        self._bound: list[tuple[str, sp.Dummy]] = []
+
+    def fail(self, message: str, token: _Token | None = None) -> InputError:
+        at = (token or self._next).at
+        start = max(0, at - 60)
+        return InputError(f"{message}\n  {self.text[start : at + 30]}\n  {' ' * (at - start)}^")
+
+    @property
+    def _next(self) -> _Token:
+        return self._tokens[self._index]
+
+    def _take(self) -> _Token:
+        token = self._next
+        self._index += token.kind != "end"
+        return token
+
+    def accept(self, *texts: str) -> str | None:
+        return self._take().text if self._next.text in texts else None
+
+    def expect(self, text: str, purpose: str = "") -> None:
+        """Consume `text`; "" is the end of the input."""
+        if self._next.text == text:
+            self._take()
+            return
+        self._refuse_decimal_comma()
+        wanted = f"'{text}'{purpose}" if text else "an operator or the end"
+        found = f"'{self._next.text}'" if self._next.text else "the end"
+        hint = " Write products with *." if self._next.kind in ("name", "number") else ""
+        raise self.fail(f"expected {wanted}, but found {found}.{hint}")
+
+    def _refuse_decimal_comma(self) -> None:
+        around = self._tokens[max(self._index - 1, 0) : self._index + 2]
+        if [token.kind for token in around] == ["number", "sign", "number"] and around[1].text == ",":
+            whole, fraction = around[0].text, around[2].text
+            raise self.fail(f"'{whole},{fraction}' has a decimal comma. Write {whole}.{fraction}.")
+
+    @contextmanager
+    def _nested(self) -> Iterator[None]:
+        self._depth += 1
+        if self._depth > MAX_DEPTH:
+            raise self.fail(f"the expression is nested more than {MAX_DEPTH} deep. Simplify it.")
+        yield
+        self._depth -= 1
+
+    def expression(self) -> sp.Expr:
+        start = self._next
+        terms = [self._product()]
+        while sign := self.accept("+", "-"):
+            terms.append(self._product() if sign == "+" else -self._product())
+        total = sp.Add(*terms)
+        if total.has(sp.nan, sp.zoo, sp.I):
+            raise self.fail("this has no real value. Look for a division by zero or for oo - oo.", start)
+        return total
+
+    def _product(self) -> sp.Expr:
+        result = self._signed()
+        while sign := self.accept("*", "/"):
+            token = self._next
+            result = result * (self._signed() if sign == "*" else self._raised(self._signed(), -1, token))
+        return result
+
+    def _signed(self) -> sp.Expr:
+        with self._nested():
+            if sign := self.accept("+", "-"):
+                return self._signed() if sign == "+" else -self._signed()
+            base = self._primary()
+            if self.accept("**", "^"):
+                token = self._next
+                return self._raised(base, self._signed(), token)
+            return base
+
+    def _raised(self, base: sp.Expr, power: Any, token: _Token) -> sp.Expr:
+        power = sp.S(power)
+        if power.is_Number:
+            inner = max((abs(p.exp) for p in base.atoms(sp.Pow) if p.exp.is_Number), default=1)
+            bits = max((max(abs(r.p), r.q).bit_length() for r in base.atoms(sp.Rational)), default=1)
+            if abs(power) * inner > MAX_POWER or abs(power) * bits > 4 * MAX_DIGITS:
+                raise self.fail(f"this power is too large; exponents go up to {MAX_POWER}.", token)
+        if not power.is_nonnegative:
+            if base == 0:
+                raise self.fail("division by zero.", token)
+            self.parts.append(sp.Pow(base, -1, evaluate=False))
+        return base**power
+
+    def _primary(self) -> sp.Expr:
+        token = self._take()
+        if token.kind == "number":
+            exponent = token.text.lower().partition("e")[2] or "0"
+            if len(token.text) > MAX_DIGITS or abs(int(exponent)) > 300:
+                raise self.fail("this number is too long or too large. Use inf for infinity.", token)
+            return sp.Rational(token.text)
+        if token.text == "(":
+            inner = self.expression()
+            self.expect(")", " to close the bracket")
+            return inner
+        if token.text.lower() in ("oo", "inf", "infinity", "∞"):
+            return sp.oo
+        if token.kind != "name":
+            found = f"'{token.text}'" if token.text else "the end"
+            raise self.fail(f"expected a number, a name or '(', but found {found}.", token)
+        if self.accept("."):
+            return self._law_member(token)
+        if self._next.text == "(":
+            return self._call(token)
+        return self._name(token)
+
+    def _name(self, token: _Token) -> sp.Expr:
+        known = dict(self._bound).get(token.text, self.names.get(token.text))
+        if isinstance(known, (Law, FreeFunction)):
+            usage = f"{known.name}.mean or {known.name}.sf(t)" if isinstance(known, Law) else f"{known.name}(t)"
+            raise self.fail(f"'{token.text}' is not a number. Write, say, {usage}.", token)
+        return self.free.setdefault(token.text, symbol(token.text)) if known is None else known
+
+    def _arguments(self, token: _Token, count: int) -> list[sp.Expr]:
+        self.expect("(", f" after {token.text}")
+        arguments = [self.expression()]
+        while self.accept(","):
+            arguments.append(self.expression())
+        self.expect(")", f" to close {token.text}(")
+        if len(arguments) != count:
+            raise self.fail(f"{token.text} takes {count} argument(s), not {len(arguments)}.", token)
+        return arguments
+
+    def _law_member(self, owner: _Token) -> sp.Expr:
+        laws = {name: law for name, law in self.names.items() if isinstance(law, Law)}
+        if owner.text not in laws:
+            raise self.fail(unknown("law", owner.text, laws), owner)
+        member = self._take()
+        if member.text not in _LAW_MEMBERS:
+            raise self.fail(unknown("function of a law", member.text, _LAW_MEMBERS), member)
+        found = getattr(laws[owner.text], member.text)
+        if not _LAW_MEMBERS[member.text]:
+            if self._next.text == "(":
+                raise self.fail(f"{member.text} takes no brackets. Write {owner.text}.{member.text}.")
+            return found
+        arguments = self._arguments(member, _LAW_MEMBERS[member.text])
+        if member.text == "moment" and not (arguments[0].is_Integer and 0 < arguments[0] <= MAX_POWER):
+            raise self.fail(f"the order of a moment is a whole number from 1 to {MAX_POWER}.", member)
+        return found(*arguments)
+
+    def _call(self, token: _Token) -> sp.Expr:
+        if token.text == "integral":
+            return self._integral(token)
+        if token.text == "indicator":
+            return self._indicator()
+        if token.text == "derivative":
+            body, variable = self._arguments(token, 2)
+            if not variable.is_Symbol:
+                raise self.fail("write derivative(EXPRESSION, VARIABLE).", token)
+            return sp.Derivative(body, variable, evaluate=False)
+        functions = _FUNCTIONS | {k: (v, 1) for k, v in self.names.items() if isinstance(v, FreeFunction)}
+        if token.text not in functions:
+            known = [*functions, "integral", "derivative", "indicator"]
+            raise self.fail(unknown("function", token.text, known), token)
+        function, count = functions[token.text]
+        return function(*self._arguments(token, count))
+
+    def _indicator(self) -> sp.Expr:
+        self.expect("(")
+        left = self.expression()
+        less = self.accept("<")
+        if not less:
+            self.expect(">", " or '<' in indicator(a < b)")
+        right = self.expression()
+        self.expect(")", " to close indicator(")
+        return indicator((sp.Lt if less else sp.Gt)(left, right, evaluate=False))
+
+    def _integral(self, token: _Token) -> sp.Expr:
+        """The variable comes second but binds the first argument, so it is looked up ahead."""
+        usage = " in integral(EXPRESSION, VARIABLE, LOW, HIGH)"
+        if len(self._bound) >= MAX_INTEGRAL_DEPTH:
+            raise self.fail(f"integrals may be nested {MAX_INTEGRAL_DEPTH} deep at most.", token)
+        self.expect("(")
+        depth, ahead = 0, self._index
+        while self._tokens[ahead].kind != "end" and (depth or self._tokens[ahead].text not in (",", ")")):
+            depth += {"(": 1, ")": -1}.get(self._tokens[ahead].text, 0)
+            ahead += 1
+        name = self._tokens[min(ahead + 1, len(self._tokens) - 1)]
+        variable = sp.Dummy(name.text, real=True)
+        self._bound.append((name.text, variable))
+        body = self.expression()
+        self._bound.pop()
+        self.expect(",", usage)
+        if self._take().kind != "name" or name.text in ("oo", "inf"):
+            raise self.fail(f"expected the name of a variable{usage}.", name)
+        limits = []
+        for _ in range(2):
+            self.expect(",", usage)
+            limits.append(self.expression())
+        self.expect(")", usage)
+        self.parts.append(sp.Integral(body, (variable, *limits)))
+        return self.parts[-1]
+
+    def law(self) -> Distribution:
+        """Read FAMILY(name=value, ...)."""
+        family = self._take()
+        if family.text not in FAMILIES:
+            raise self.fail(unknown("law", family.text, FAMILIES), family)
+        self.expect("(", f" and the parameters of {family.text}")
+        parameters: dict[str, Any] = {}
+        while self._next.text != ")":
+            name = self._take()
+            if name.kind != "name" or not self.accept("="):
+                raise self.fail(
+                    "name each parameter, as in rate=2, scale=0.5 or mean=0.5: rate and scale are easily confused.",
+                    name,
+                )
+            if name.text in parameters:
+                raise self.fail(f"{name.text} is given twice. Keep one.", name)
+            parameters[name.text] = self._list() if self._next.text == "[" else self.expression()
+            self._refuse_decimal_comma()
+            if not self.accept(","):
+                break
+        self.expect(")", f" to close {family.text}(")
+        return make_law(family.text, parameters)
+
+    def _list(self) -> list[sp.Expr]:
+        self.expect("[")
+        items = [self.expression()]
+        while self.accept(","):
+            items.append(self.expression())
+        self.expect("]", " to close the list")
+        return items
+
+
+def parse_value(text: str, names: dict[str, Any] | None = None) -> sp.Expr:
+    """A number, a fraction, `inf`, a symbol, or arithmetic on those."""
+    parser = Parser(text, names or {})
+    value = parser.expression()
+    parser.expect("")
+    return value
+
+
+def parse_law(text: str, names: dict[str, Any] | None = None) -> Distribution:
+    """A law such as `weibull(shape=3, scale=10)`."""
+    parser = Parser(text, names or {})
+    law = parser.law()
+    parser.expect("")
+    return law

@@ -1,0 +1,1 @@
+"""States, transitions, rewards and claims, and what follows from them by definition."""

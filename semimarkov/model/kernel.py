@@ -1,0 +1,217 @@
+"""The kernel, the sojourn times, the balance equations and the totals per cycle, from the transitions.
+
+These are definitions, written out as integrals with no simplification. Theorems are about them.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import sympy as sp
+
+from semimarkov.errors import Undecided
+from semimarkov.laws.draws import Renewals
+from semimarkov.laws.functions import Renewal, Step
+from semimarkov.model.model import Model
+from semimarkov.model.states import (
+    Inflow,
+    Kernel,
+    Reward,
+    Rho,
+    Sojourn,
+    State,
+    StateNode,
+    Stationary,
+    Transition,
+    draws_in,
+)
+
+
+def inside(state: State, point: Sequence[sp.Expr]) -> sp.Expr:
+    """The indicator of the state's domain."""
+    at = dict(zip(state.coordinates, point, strict=True))
+    return sp.Mul(*(Step(bound.xreplace(at)) for bound in (*state.coordinates, *state.domain)))
+
+
+def over(integrand: sp.Expr, variables: Iterable[sp.Symbol]) -> sp.Expr:
+    """The integral over all positive values of the variables."""
+    limits = [(variable, 0, sp.oo) for variable in variables]
+    return sp.Integral(integrand, *limits) if limits and integrand != 0 else integrand
+
+
+def _outcome(
+    move: Transition, start: Sequence[sp.Expr], results: Sequence[sp.Expr]
+) -> tuple[list[sp.Symbol], sp.Expr, list[sp.Expr]]:
+    """Variables for the draws, the joint density of the move in them, and `results` in those variables."""
+    results = [r.replace(Renewals, lambda draw: Renewal(draw.law, draw.args[2])) for r in results]
+    draws = draws_in(*move.guards, move.probability, *results)
+    at = dict(zip(move.source.coordinates, start, strict=True))
+    fresh = {x: sp.Dummy(x.law.name if x in draws else x.name, real=True) for x in (*draws, *move.over)}
+    weight = sp.Mul(move.probability, *map(Step, move.guards), *(x.density(fresh[x]) for x in draws))
+    return list(fresh.values()), weight.xreplace(at | fresh), [r.xreplace(at | fresh) for r in results]
+
+
+def _restrict(
+    integrand: sp.Expr, variables: list[sp.Symbol], equations: list[sp.Expr]
+) -> tuple[sp.Expr, list[sp.Expr]]:
+    """Integrate against a delta function of each equation. Returns the equations that no variable solves."""
+    variables, pending, unsolved = list(variables), list(equations), []
+    while pending:
+        equation = sp.expand(pending.pop(0))
+        candidates = [x for x in variables if equation.has(x)]
+        if not candidates:
+            unsolved.append(equation)
+            continue
+        slope = equation.diff(x := candidates[-1])
+        if not slope.is_Rational:
+            raise Undecided(f"a coordinate depends on {x.name} in a way that is not linear")
+        solution = {x: sp.expand(x - equation / slope)}
+        integrand = (integrand * Step(x)).xreplace(solution) / abs(slope)
+        pending = [other.xreplace(solution) for other in pending]
+        variables.remove(x)
+    return over(integrand, variables), unsolved
+
+
+def _fresh_point(state: State) -> list[sp.Symbol]:
+    return [sp.Dummy(x.name, real=True) for x in state.coordinates]
+
+
+def expectation(move: Transition, value: sp.Expr, start: Sequence[sp.Expr]) -> sp.Expr:
+    """The mean of `value` on the event that this move is made from `start`."""
+    variables, weight, [result] = _outcome(move, start, [value])
+    return over(weight * result, variables)
+
+
+def sojourn(state: State, point: Sequence[sp.Expr]) -> sp.Expr:
+    """The mean time spent at a point."""
+    return sp.Add(*(expectation(move, move.sojourn, point) for move in state.transitions))
+
+
+def transition_density(
+    moves: Iterable[Transition], point: Sequence[sp.Expr], variables: Sequence[sp.Symbol]
+) -> sp.Expr:
+    """The density in `variables` of the part of the moves that ends on the surface `point`."""
+    total = sp.S.Zero
+    for move in moves:
+        drawn, weight, end = _outcome(move, move.source.coordinates, move.point)
+        gaps = [a - b for a, b in zip(end, point, strict=True)]
+        # As many coordinates as there are variables fix the draws; the others must then agree identically.
+        ordered = sorted(zip(gaps, point, strict=True), key=lambda pair: pair[1] not in variables)
+        if not set(variables) <= set(point):
+            raise Undecided("each variable of a transition density must be one of the target's coordinates")
+        chosen = sum(coordinate in variables for coordinate in dict.fromkeys(point))
+        density, unsolved = _restrict(weight, drawn, [gap for gap, _ in ordered])
+        if unsolved == [0] * (len(point) - chosen):
+            total += density
+        elif len(unsolved) > len(point) - chosen:
+            raise Undecided(f"the move from {move.source.name} to {move.target.name} has no density there")
+    return total
+
+
+def carried(move: Transition, density: sp.Expr, point: Sequence[sp.Expr]) -> sp.Expr:
+    """The density at `point` of the mass that the move carries away from `density` on its source."""
+    if density == 0:
+        return sp.S.Zero
+    start = _fresh_point(move.source)
+    drawn, weight, end = _outcome(move, start, move.point)
+    mass = density.xreplace(dict(zip(move.source.coordinates, start, strict=True))) * inside(move.source, start)
+    result, unsolved = _restrict(mass * weight, [*start, *drawn], [a - b for a, b in zip(end, point, strict=True)])
+    if unsolved:
+        raise Undecided(
+            f"the move from {move.source.name} to {move.target.name} ({move.place}) puts mass on a surface, "
+            f"so {move.target.name} has no density; give that move a state with fewer coordinates"
+        )
+    return result
+
+
+def inflow(model: Model, state: State, point: Sequence[sp.Expr], densities: Mapping[str, sp.Expr]) -> sp.Expr:
+    """The right side of the state's balance equation."""
+    moves = [move for move in model.transitions if move.target is state]
+    return sp.Add(*(carried(move, densities[move.source.name], point) for move in moves))
+
+
+def earned(state: State, reward: Reward, density: sp.Expr) -> sp.Expr:
+    """The integral over the state of `density` times the mean reward of the next move."""
+    start = _fresh_point(state)
+    values = [sp.S(reward(move)) for move in state.transitions]
+    if len(set(values)) == 1 and values[0].is_number:
+        mean = values[0]  # the moves sum to 1, which is checked before any theorem
+    else:
+        pairs = zip(state.transitions, values, strict=True)
+        mean = sp.Add(*(expectation(move, value, start) for move, value in pairs if value != 0))
+    mass = density.xreplace(dict(zip(state.coordinates, start, strict=True))) * inside(state, start)
+    return over(mass * mean, start)
+
+
+def total(model: Model, reward: Reward, densities: Mapping[str, sp.Expr]) -> sp.Expr:
+    """The mean sum of a reward over a cycle."""
+    return sp.Add(*(earned(state, reward, densities[name]) for name, state in model.states.items()))
+
+
+def substitute(expression: Any, values: Mapping[Any, Any]) -> Any:
+    """`xreplace` that leaves derivatives unevaluated."""
+    if expression.has(sp.Derivative):
+        held = {
+            d: sp.Derivative(substitute(d.expr, values), *d.variable_count, evaluate=False)
+            for d in expression.atoms(sp.Derivative)
+        }
+        return expression.xreplace({**values, **held})
+    return expression.xreplace(values)
+
+
+def in_totals(model: Model, expression: sp.Expr) -> sp.Expr:
+    """The expression with every named formula replaced by its definition, down to totals per cycle."""
+    named = (model.quantities.get(s.name) for s in expression.free_symbols)
+    formulas = {q.symbol: in_totals(model, q.formula) for q in named if q and q.formula is not None}
+    return substitute(expression, formulas)
+
+
+def totals_in(model: Model, expression: sp.Expr) -> list[str]:
+    """The totals per cycle that an expression mentions directly."""
+    symbols = expression.free_symbols
+    return [name for name, q in model.quantities.items() if q.reward and q.symbol in symbols]
+
+
+def expand(model: Model, expression: sp.Expr, densities: Mapping[str, sp.Expr]) -> sp.Expr:
+    """Spell out quantities and nodes about states. Only arbitrary densities `Rho` remain."""
+    expression = in_totals(model, expression)
+    values: dict[sp.Expr, sp.Expr] = {}
+    for name in totals_in(model, expression):
+        quantity = model.quantities[name]
+        assert quantity.reward is not None
+        values[quantity.symbol] = total(model, quantity.reward, densities)
+    for node in expression.atoms(StateNode):
+        state, point = model.states[node.args[0].name], node.args[1:]
+        if isinstance(node, Stationary):
+            at = dict(zip(state.coordinates, point, strict=True))
+            values[node] = densities[state.name].xreplace(at) * inside(state, point)
+        elif isinstance(node, Inflow):
+            values[node] = inflow(model, state, point, {name: s.rho() for name, s in model.states.items()})
+        elif isinstance(node, Sojourn):
+            values[node] = sojourn(state, point)
+        elif isinstance(node, Kernel):
+            moves = [move for move in state.transitions if move.target.name == node.args[1].name]
+            values[node] = transition_density(moves, *node.args[2:])
+    return substitute(expression, values)
+
+
+def natural_region(model: Model, expression: sp.Expr) -> tuple[sp.Expr, ...]:
+    """The domains of the states that a side of a claim is a function on."""
+    bounds: list[sp.Expr] = []
+    if isinstance(expression, StateNode):
+        state = model.states[expression.args[0].name]
+        points = [(state, expression.args[1:])]
+        if isinstance(expression, Kernel):
+            points = [(state, state.coordinates), (model.states[expression.args[1].name], expression.args[2])]
+        for member, point in points:
+            bounds += [step.args[0] for step in inside(member, point).atoms(Step)]
+    return tuple(sorted((b for b in set(bounds) if not b.is_positive), key=str))
+
+
+def needs_stationary(model: Model, expression: sp.Expr) -> bool:
+    """Whether the expression means anything only once the stationary density is proved."""
+    return bool(expression.has(Stationary) or totals_in(model, in_totals(model, expression)))
+
+
+def arbitrary(expression: sp.Expr) -> set[Rho]:
+    """The arbitrary densities in an expression."""
+    return {node for node in expression.atoms(Rho) if not isinstance(node, Stationary)}
