@@ -5,6 +5,8 @@ reaches its life, and is maintained when that time reaches tau. Either event los
 and renews the server.
 """
 
+from functools import partial
+
 import sympy as sp
 
 import semimarkov as sm
@@ -68,12 +70,7 @@ f, Fbar, h_f = service.pdf, service.sf, service.renewal_density
 phi, Phi, Phibar = life.pdf, life.cdf, life.sf
 v_g, H_g, h_g = arrival.residual, arrival.renewal, arrival.renewal_density
 psi_a, psi_p = repair.pdf, maintenance.pdf
-
-
-def worked(density: Function, t: sp.Expr, weight: Function) -> sp.Expr:
-    """The paper's square bracket: at operating time t, the request in service began s ago, for any s."""
-    return density(t) * weight(t) + integral(lambda s: h_f(t - s) * density(s) * weight(s), 0, t)
-
+worked = partial(loss_queue.worked, service)  # the paper's square brackets
 
 # Theorem 1, with rho_1 = 1; its value is a claim of its own below.
 s1uv.density = h_f(v) * phi(u + v)

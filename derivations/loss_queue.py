@@ -1,9 +1,9 @@
 """The names and the economics that the six unreliable GI/G/1/0 queues share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
-from semimarkov import Law, Model, deterministic, exponential, variables
+from semimarkov import Law, Model, deterministic, exponential, integral, variables
 
 THESIS = "Candidate dissertation on preventive restoration in queues with failing channels"
 DERIVED = "derived here"
@@ -66,3 +66,41 @@ def economics(model: Model) -> tuple[Any, Any, Any]:
         values={"tau": 2, "income": 10, "repair_cost": 8, "maintenance_cost": 3},
     )
     return income, c_a, c_p
+
+
+def worked(service: Law, last: Function, t: Any, weight: Function) -> Any:
+    """After service time t the latest request is s old, and `last` is its density or survival at s."""
+    return last(t) * weight(t) + integral(lambda s: service.renewal_density(t - s) * last(s) * weight(s), 0, t)
+
+
+def claim_criteria(
+    model: Model, source: str, *, busy: Any, failures: Any, maintenances: Any, served: Any, arrivals: Any,
+    stays: Any, hidden: Any = 0, laws: Mapping[str, Any] | None = None, case: str = "",
+) -> None:  # fmt: skip
+    """Claim the final probabilities, mean stays, profit and cost that follow from the means per cycle.
+
+    `stays` is the number of idle periods, which is also the number of busy ones.
+    """
+    arrival, repair, maintenance = (model[name] for name in ("arrival", "repair", "maintenance"))
+    in_repair, in_maintenance, cycle = repair.mean * failures, maintenance.mean * maintenances, arrival.mean * arrivals
+    idle = cycle - busy - in_repair - in_maintenance - hidden
+    spent = model["repair_cost"] * in_repair + model["maintenance_cost"] * in_maintenance
+    formulas = {
+        "served": served,
+        "arrivals": arrivals,
+        "cycle": cycle,
+        "p_idle": idle / cycle,
+        "p_busy": busy / cycle,
+        "p_repair": in_repair / cycle,
+        "p_maintenance": in_maintenance / cycle,
+        **({"p_hidden": hidden / cycle, "t_hidden": hidden / failures} if hidden != 0 else {}),
+        "t_idle": idle / stays,
+        "t_busy": busy / stays,
+        **({} if laws else {"t_repair": repair.mean, "t_maintenance": maintenance.mean}),
+        "profit": (model["income"] * served - spent) / cycle,
+        "cost": spent / busy,
+        "cost_per_uptime": spent / (idle + busy),
+    }
+    for name, formula in formulas.items():
+        if not laws or name in ("arrivals", "p_idle", "p_busy", "t_idle", "profit"):
+            model.claim(f"{case}: {name}" if case else name, model[name], formula, source, laws=laws)

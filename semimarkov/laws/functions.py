@@ -83,6 +83,18 @@ class Step(Node):
         return "indicator({} < {})".format(*map(printer._print, self.sides()))
 
 
+class Named(Node):
+    """Named(symbol's label, expression): the expression, kept in one piece and shown by its name."""
+
+    nargs = 2
+
+    def written(self, printer: Any) -> str:
+        return self.args[0].notation[0]
+
+    def _sympystr(self, printer: Any) -> str:
+        return self.args[0].name
+
+
 class LawFunction(Node):
     """A function of a law, which is its first argument."""
 

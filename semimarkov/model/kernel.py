@@ -8,9 +8,10 @@ from typing import Any
 
 import sympy as sp
 
+from semimarkov import tex
 from semimarkov.errors import Undecided
 from semimarkov.laws.draws import Renewals
-from semimarkov.laws.functions import Renewal, Step
+from semimarkov.laws.functions import Label, Named, Renewal, Step
 from semimarkov.model.model import Model
 from semimarkov.model.states import (
     Inflow,
@@ -178,7 +179,8 @@ def expand(model: Model, expression: sp.Expr, densities: Mapping[str, sp.Expr]) 
     for name in totals_in(model, expression):
         quantity = model.quantities[name]
         assert quantity.reward is not None
-        values[quantity.symbol] = total(model, quantity.reward, densities)
+        label = Label(name, model.notation.get(name) or tex.name(name))
+        values[quantity.symbol] = Named(label, total(model, quantity.reward, densities))
     for node in expression.atoms(StateNode):
         state, point = model.states[node.args[0].name], node.args[1:]
         if isinstance(node, Stationary):

@@ -263,6 +263,11 @@ class Model:
         self.quantities[name] = Quantity(sp.Symbol(name, real=True), exact(formula), auxiliary=auxiliary)
         return self[name]
 
+    def hide(self, *names: str) -> None:
+        """Leave quantities out of what commands show unasked."""
+        for name in self.select(names):
+            self.quantities[name] = replace(self.quantities[name], auxiliary=True)
+
     def define(self, name: str, formula: Any, latex: str = "") -> sp.Symbol:
         """An abbreviation for use in claims."""
         return self.quantity(name, formula, latex=latex, auxiliary=True)

@@ -1,0 +1,152 @@
+"""What sections 2.1 and 2.2 of the thesis share: one phase space, and maintenance that repairs do not put off.
+
+The two systems differ only in the life that follows a repair at operating time v.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import sympy as sp
+
+from derivations import loss_queue
+from derivations.loss_queue import DERIVED, INSTANT, MARKOV, POISSON, Function, lam, mu
+from semimarkov import Law, Model, integral, variables
+
+x, u, v, v1 = variables("x u v v1")
+oo = sp.oo
+
+
+def build(
+    model: Model,
+    section: str,
+    life_after: Callable[[Law, Any], Any],
+    failure_rate: Callable[[Law], Function],
+    failures_until: Callable[[Law], Function],
+    since: Callable[[Law, Function], Callable[[Any, Any], Any]],
+) -> None:
+    """Fill in the model. For a repair at operating time s, `life_after(life, s)` draws the next life, and
+    `since(life, life.pdf)(s, w)` is its density at operating time w; likewise with `life.sf`."""
+    arrival, service, life, repair, maintenance = loss_queue.laws(model)
+    tau = model.parameter("tau", "operating time between maintenances")
+    young = v < tau
+
+    # (2.1). u: life left; v: operating time since maintenance; x: time to the next request, or, in the
+    # states of a lost request, to the end of the service, repair or maintenance that it found.
+    s1 = model.state("1", group="busy", description="the first request after maintenance starts")
+    s1v = model.state("1v", v, where=young, group="busy", description="the first request after a repair starts")
+    s1uv = model.state("1uv", u, v, where=young, group="busy", description="a later request starts")
+    s1xuv = model.state("1xuv", x, u, v, where=young, group="busy", description="a request finds the server busy")
+    s2xv = model.state("2xv", x, v, where=young, group="repair", description="the server fails, and repair starts")
+    s02xv = model.state("02xv", x, v, where=young, group="repair", description="a request comes during repair")
+    s3x = model.state("3x", x, group="maintenance", description="maintenance starts")
+    s03x = model.state("03x", x, group="maintenance", description="a request comes during maintenance")
+    s0x = model.state("0x", x, group="idle", description="maintenance has ended")
+    s0xv = model.state("0xv", x, v, where=young, group="idle", description="repair has ended")
+    s0xuv = model.state("0xuv", x, u, v, where=young, group="idle", description="a request has been served")
+
+    for state, work, left, age in [
+        (s1, service.draw(), life.draw(), 0),
+        (s1v, service.draw(), life_after(life, v), v),
+        (s1uv, service.draw(), u, v),
+        (s1xuv, x, u, v),
+    ]:
+        beta = arrival.draw()
+        state.race(
+            {
+                beta: s1xuv(work - beta, left - beta, age + beta, lost=1, lost_busy=1),
+                work: s0xuv(beta - work, left - work, age + work, served=1),
+                left: s2xv(beta - left, age + left, lost=1),
+                tau - age: s3x(beta - tau + age, lost=1),
+            }
+        )
+    for state, end, request in [(s2xv, repair.draw(), x), (s02xv, x, arrival.draw())]:
+        state.race({request: s02xv(end - request, v, lost=1, lost_repair=1), end: s0xv(request - end, v)})
+    for state, end, request in [(s3x, maintenance.draw(), x), (s03x, x, arrival.draw())]:
+        state.race({request: s03x(end - request, lost=1, lost_maintenance=1), end: s0x(request - end)})
+    s0x.to(s1, after=x)
+    s0xv.to(s1v(v), after=x)
+    s0xuv.to(s1uv(u, v), after=x)
+
+    loss_queue.economics(model)
+    for i, cause in enumerate(["busy", "repair", "maintenance"], 1):
+        model.count(f"lost_{cause}", f"mean number per cycle that find the server in '{cause}'", f"\\overline{{N}}_{i}")
+    model.example(
+        "thesis",
+        "section 3.4; the source gives only the means of repair and maintenance, and only they matter",
+        laws={
+            "arrival": "exponential(rate=5)",
+            "service": "erlang(k=2, rate=6)",
+            "life": "erlang(k=2, rate=2/35)",
+            "repair": "exponential(mean=1)",
+            "maintenance": "exponential(mean=0.6)",
+        },
+        values={"tau": 24.7, "income": 100, "repair_cost": 1400, "maintenance_cost": 380},
+    )
+
+    f, Fbar, h_f = service.pdf, service.sf, service.renewal_density
+    g, v_g, h_g, H_g = arrival.pdf, arrival.residual, arrival.renewal_density, arrival.renewal
+    worked = partial(loss_queue.worked, service)
+    rate, phi, Phibar = failure_rate(life), since(life, life.pdf), since(life, life.sf)
+
+    def renewed(term: Function, w: Any) -> Any:
+        """Sum over the operating time s < w at which the present life began: 0, or a repair."""
+        return term(0) + integral(lambda s: rate(s) * term(s), 0, w)
+
+    def at_failure(w: Any, weight: Function) -> Any:
+        return renewed(lambda s: phi(s, w) * worked(Fbar, w - s, weight), w)
+
+    def at_maintenance(weight: Function) -> Any:
+        return renewed(lambda s: Phibar(s, tau) * worked(Fbar, tau - s, weight), tau)
+
+    # (2.4) and (2.13). The stream of requests from a failure or a maintenance on is a delayed renewal process.
+    after_failure = arrival.delayed(lambda y: at_failure(v, lambda s: v_g(s, y)))
+    after_maintenance = arrival.delayed(lambda y: at_maintenance(lambda s: v_g(s, y)))
+    s1v.density = rate(v)
+    s1uv.density = renewed(lambda s: phi(s, u + v) * h_f(v - s), v)
+    s1xuv.density = renewed(lambda s: phi(s, u + v) * worked(h_g, v - s, lambda y: f(y + x)), v)
+    s0xuv.density = renewed(lambda s: phi(s, u + v) * worked(f, v - s, lambda y: v_g(y, x)), v)
+    s2xv.density = after_failure.first(x)
+    s3x.density = after_maintenance.first(x)
+    s02xv.density = integral(lambda t: repair.pdf(t + x) * after_failure.renewal_density(t), 0, oo)
+    s03x.density = integral(lambda t: maintenance.pdf(t + x) * after_maintenance.renewal_density(t), 0, oo)
+    s0xv.density = integral(lambda t: repair.pdf(t) * after_failure.residual(t, x), 0, oo)
+    s0x.density = integral(lambda t: maintenance.pdf(t) * after_maintenance.residual(t, x), 0, oo)
+
+    claim, quoted = model.claim, f"section {section}"
+    step, later = v1 - v, v < v1
+    kernels = quoted if section == "2.1" else DERIVED
+    claim("kernel 1v -> 1xuv", s1v.kernel(s1xuv(x, u, v1)), f(step + x) * g(step) * phi(v, v1 + u), kernels, given=later)
+    claim("kernel 1v -> 0xuv", s1v.kernel(s0xuv(x, u, v1)), f(step) * g(step + x) * phi(v, v1 + u), kernels, given=later)
+    claim("kernel 1v -> 2xv", s1v.kernel(s2xv(x, v1)), Fbar(step) * g(step + x) * phi(v, v1), kernels, given=later)
+    claim("kernel 1v -> 3x", s1v.kernel(s3x(x)), Fbar(tau - v) * g(tau - v + x) * Phibar(v, tau), kernels)
+    claim("renewal equation for rho(1v)", rate(v), renewed(lambda s: phi(s, v), v), quoted, given=young)
+
+    def in_service(count: Function) -> Any:
+        """Sum `count` over the service time t that a life has seen, while that life lasts."""
+        return renewed(lambda s: integral(lambda t: Phibar(s, s + t) * count(t), 0, tau - s), tau)
+
+    def during(outage: Law) -> Function:
+        return lambda s: integral(lambda t: outage.pdf(t) * (H_g(s + t) - H_g(s)), 0, oo)
+
+    N_a = model.define("N_a", failures_until(life)(tau), "N_a")
+    N_ser = model.define("N_ser", in_service(h_f), r"N_{\mathrm{ser}}")
+    N_1 = model.define("N_1", in_service(lambda t: worked(Fbar, t, h_g)))
+    N_2 = model.define("N_2", integral(lambda w: at_failure(w, during(repair)), 0, tau))
+    N_3 = model.define("N_3", at_maintenance(during(maintenance)))
+    claim("failures per cycle", model["entries_repair"], N_a, quoted)
+    claim("requests lost to a busy server", model["lost_busy"], N_1, quoted)
+    claim("requests lost in repair", model["lost_repair"], N_2, DERIVED)
+    claim("requests lost in maintenance", model["lost_maintenance"], N_3, DERIVED)
+    claim("normalisation: rho_1", 1 / model["visits"], 1 / (3 + 3 * N_a + 2 * N_ser + N_1 + N_2 + N_3), quoted)
+
+    criteria = partial(loss_queue.claim_criteria, model, busy=tau, failures=N_a, maintenances=1)
+    starts = 1 + N_a + N_ser
+    criteria(DERIVED, served=N_ser, arrivals=starts + N_1 + N_2 + N_3, stays=starts)
+    lost = lam * (tau + repair.mean * N_a + maintenance.mean)
+    criteria(quoted, served=N_ser, arrivals=starts + lost, stays=starts, laws=POISSON, case="M/G/1/0")
+    starts_m = 1 + N_a + mu * tau
+    criteria(quoted, served=mu * tau, arrivals=starts_m + lost, stays=starts_m, laws=MARKOV, case="M/M/1/0")
+    criteria(DERIVED, served=N_ser, arrivals=starts + N_1, stays=starts, laws=INSTANT, case="instant repairs")
+    criteria(DERIVED, served=N_ser, arrivals=starts + lam * tau, stays=starts, laws=POISSON | INSTANT,
+             case="M/G/1/0, instant repairs")  # fmt: skip

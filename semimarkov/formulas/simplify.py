@@ -1,0 +1,175 @@
+"""Formulas for a model's totals and densities, derived from its definition."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from functools import lru_cache
+
+import sympy as sp
+
+from semimarkov.errors import Undecided
+from semimarkov.formulas.fold import fold
+from semimarkov.formulas.merge import collected, shortest
+from semimarkov.laws import functions as fn
+from semimarkov.laws.concrete import Distribution
+from semimarkov.laws.integrals import peel
+from semimarkov.proof.polyhedra import Form, add, implies, put, ratio, unit
+from semimarkov.proof.ratios import setting_for
+from semimarkov.proof.search import normal_form, owners, strategies
+from semimarkov.proof.terms import Sort, Term, make
+from semimarkov.proof.theorem import AtInfinity
+
+Laws = tuple[tuple[str, Distribution], ...]
+
+
+def _residuals(term: Term) -> Iterator[tuple[Term, Term, Form, int]]:
+    """Read the term as the integral of h(s) f(t + x - s) over s < t: the second half of v(t, x).
+
+    Yields the first half in standard coordinates, the same without a change of variables, t, and f's index.
+    """
+    (size, factors, region), weight = term
+    own, zero = owners(term.shape), (0,) * size
+    for i, j in ((i, j) for i in own for j in own if own[i].sort == Sort.DENSITY and own[j].sort == Sort.RENEWAL):
+        odd = [c for c in region | term.shape.ambient if c[i] != c[j]]
+        if own[i].subject != own[j].subject or own[j].detail or len(odd) != 1 or odd[0][i] < odd[0][j]:
+            continue
+        if sum(a[i] != a[j] for _, a in factors) != 2 or weight.derivative(i) != weight.derivative(j):
+            continue
+        t = tuple([ratio(x, odd[0][i] - odd[0][j]) for x in put(odd[0], j, zero)])
+        rest = [(k, put(a, j, zero)) for k, a in factors if (k, a) != (own[j], unit(size, j))]
+        cell, flat = frozenset(put(c, j, zero) for c in region), weight.put(j, type(weight)())
+        # x must be positive wherever the sum lies, not only on this side of the constraint.
+        sums = [c for c in region | term.shape.ambient if c[i] == c[j]]
+        x = add(add(unit(size, i), t, -1), unit(size, j), 1 - t[i])
+        if implies(frozenset(sums), x) and term.shape.of_free_variables(x):
+            keep = [n for n in range(size) if n != j]
+
+            def short(a: Form, keep: list[int] = keep) -> Form:
+                return tuple([a[n] for n in keep])
+
+            shape = term.shape._make((size - 1, tuple((k, short(a)) for k, a in rest), frozenset(map(short, cell))))
+            first = Term(shape, flat.renumbered({old: new for new, old in enumerate(keep)}))
+            for standard in collected(make(*shape, first.weight)):
+                yield standard, first, short(t), rest.index((own[i], unit(size, i)))
+
+
+def _with_residuals(terms: list[Term]) -> list[sp.Expr]:
+    pending, formulas = sorted(terms, key=lambda term: term.shape.size), []
+    while pending:
+        term = pending.pop()
+        match = next((found for found in _residuals(term) if found[0] in pending), None)
+        if match:
+            pending.remove(match[0])
+        formulas.append(fold(match[1], [(match[3], match[2])]) if match else fold(term))
+    return formulas
+
+
+@lru_cache(maxsize=1024)
+def simplified(
+    expression: sp.Expr,
+    ranking: tuple[str, ...] = (),
+    laws: Laws = (),
+    given: tuple[sp.Expr, ...] = (),
+    narrow: bool = False,
+) -> sp.Expr:
+    """A sum of products of integrals, rewritten by the prover's rules and folded into the usual notation.
+
+    Exponential and deterministic `laws` are put in. With `narrow`, the result is meant for numerics.
+    """
+    setting = setting_for(expression, given, laws)
+    first, *others = strategies(expression, ranking)
+    tried, failure = [], None
+    for strategy in [first, *(s for s in others[:1] if s.folded)]:
+        try:
+            tried.append(shortest(normal_form(expression, setting, strategy._replace(thorough=True)).terms))
+        except Undecided as error:
+            failure = failure or error
+    if not tried:
+        raise Undecided(str(failure))
+    terms = min(tried[::-1], key=len)
+    return sp.Add(*([fold(term, narrow=True) for term in terms] if narrow else _with_residuals(terms)))
+
+
+def blockwise(
+    expression: sp.Expr,
+    ranking: Sequence[str],
+    laws: Mapping[str, Distribution],
+    given: Sequence[sp.Expr] = (),
+    narrow: bool = False,
+) -> sp.Expr:
+    """Any expression with each of its integrals simplified where the rules allow, and kept where not."""
+    if isinstance(expression, (sp.Integral, fn.Named, sp.Derivative, AtInfinity)):
+        try:
+            return simplified(expression, tuple(ranking), tuple(laws.items()), tuple(given), narrow)
+        except Undecided:
+            if isinstance(expression, sp.Derivative):
+                # The quotient rule is the prover's; here SymPy's will do, on a function of the blocks.
+                return _by_chain_rule(expression, ranking, laws, given, narrow)
+            if not isinstance(expression, sp.Integral):
+                raise
+            return expression
+    if expression.is_Atom or isinstance(expression, (fn.Node, sp.Sum)):
+        return expression
+    return expression.func(*(blockwise(part, ranking, laws, given, narrow) for part in expression.args))
+
+
+def _by_chain_rule(
+    node: sp.Derivative, ranking: Sequence[str], laws: Mapping[str, Distribution], given: Sequence[sp.Expr], narrow: bool
+) -> sp.Expr:
+    x, body = node.variables[0], node.expr
+    if len(node.variables) > 1 or not (body.is_Add or body.is_Mul or body.is_Pow):
+        raise Undecided(f"no rule differentiates this function of {x}")
+    slots = [sp.Dummy() for _ in body.args]
+    total = sp.Add(*(
+        body.func(*slots).diff(slot) * sp.Derivative(part, x, evaluate=False)
+        for slot, part in zip(slots, body.args, strict=True)
+        if part.has(x)
+    ))  # fmt: skip
+    back = dict(zip(slots, (blockwise(part, ranking, laws, given, narrow) for part in body.args), strict=True))
+    return blockwise(total, ranking, laws, given, narrow).xreplace(back)
+
+
+def gathered(expression: sp.Expr) -> sp.Expr:
+    """For reading: integrals over one range under one sign, with common factors taken out."""
+    if isinstance(expression, sp.Integral):
+        body, z, low, high = peel(expression)
+        return sp.Integral(gathered(body), (z, low, high))
+    if expression.is_Mul:
+        return sp.Mul(*map(gathered, expression.args))
+    if not expression.is_Add:
+        return expression
+    ranges: dict[tuple[sp.Expr, ...], list[sp.Integral]] = {}
+    rest = []
+    for part in expression.args:
+        integrals = [factor for factor in sp.Mul.make_args(part) if isinstance(factor, sp.Integral)]
+        if len(integrals) == 1:
+            number, outside = (part / integrals[0]).as_coeff_Mul()
+            body, z, low, high = peel(integrals[0])
+            weights = frozenset(f.xreplace({z: fn.AGE}) for f in sp.Mul.make_args(body) if f.args[1:] == (z,))
+            ranges.setdefault((outside, low, high), []).append((number * body, z, weights))
+        else:
+            rest.append(gathered(part))
+    for (outside, low, high), members in ranges.items():
+        while members:
+            # Only integrands with a common factor read better together.
+            shared = max(
+                (w for _, _, weights in members for w in sorted(weights, key=str)),
+                key=lambda w: sum(w in weights for _, _, weights in members),
+                default=None,
+            )
+            group = [m for m in members if shared in m[2]] or members[:1]
+            members = [m for m in members if m not in group]
+            z = min((z for _, z, _ in group), key=lambda z: getattr(z, "dummy_index", 0))
+            number, body = gathered(sp.Add(*(body.xreplace({old: z}) for body, old, _ in group))).as_coeff_Mul()
+            rest.append(number * outside * sp.Integral(body, (z, low, high)))
+    return _factored(rest)
+
+
+def _factored(terms: list[sp.Expr]) -> sp.Expr:
+    """The sum with the factor that most of its terms share taken out of them, again and again."""
+    terms = list(sp.Add.make_args(sp.Add(*terms)))
+    counts = Counter(f for term in terms for f in sp.Mul.make_args(term) if not f.is_Number)
+    factor = max(sorted(counts, key=sp.default_sort_key), key=counts.__getitem__, default=None)
+    if counts[factor] < 2:
+        return sp.Add(*terms)
+    having = [term for term in terms if factor in sp.Mul.make_args(term)]
+    return factor * gathered(sp.Add(*(term / factor for term in having))) + _factored([t for t in terms if t not in having])

@@ -1,0 +1,187 @@
+"""Find a proof: linear lemmas between the blocks of a claim, and the algebra that leads from them to it.
+
+Cross-multiplying two ratios of integrals squares the number of terms. Finding that numerators and
+denominators agree separately does not. Nothing here is trusted.
+"""
+
+import itertools
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+
+import sympy as sp
+from sympy.polys.matrices import DomainMatrix
+
+from semimarkov.errors import Undecided
+from semimarkov.laws import functions as fn
+from semimarkov.laws.concrete import Deterministic, Distribution, Exponential
+from semimarkov.proof import theorem
+from semimarkov.proof.compare import leftovers
+from semimarkov.proof.polynomial import ONE, Monomial, Poly, opaque
+from semimarkov.proof.rules import NotApplicable
+from semimarkov.proof.search import Strategy, normal_form, strategies
+from semimarkov.proof.terms import Term
+from semimarkov.proof.theorem import AtInfinity, Lemma, Theorem
+from semimarkov.proof.unfold import Setting
+
+#: A product of blocks is multiplied out only if that gives no more terms than this.
+MAX_PRODUCT = 4000
+Certificate = list[tuple[Poly, Lemma]]
+
+
+def setting_for(
+    expression: sp.Basic, given: Sequence[sp.Expr] = (), laws: Iterable[tuple[str, Distribution]] = ()
+) -> Setting:
+    """Free variables are the symbols used as times: in arguments of laws, in limits and in conditions."""
+    special = tuple(sorted((role, law) for role, law in laws if isinstance(law, (Exponential, Deterministic))))
+    times: list[sp.Basic] = [*given, *(law.value for _, law in special if isinstance(law, Deterministic))]
+    for node in expression.atoms(fn.LawFunction, fn.Step, fn.Probability, sp.Min, sp.Max, AtInfinity):
+        times += node.args[1:2] if isinstance(node, (fn.Thinned, AtInfinity)) else node.args
+    times += [limit for node in expression.atoms(sp.Integral) for _, *ends in node.limits for limit in ends]
+    times += [x for node in expression.atoms(sp.Derivative) for x in node.variables]
+    free = expression.free_symbols.union(*(bound.free_symbols for bound in given), *(law.free_symbols for _, law in special))
+    variables = set().union(*(time.free_symbols for time in times)) & free
+    return Setting(tuple(sorted(variables, key=sp.default_sort_key)), tuple(given), special)
+
+
+def _split(polynomial: Poly, setting: Setting) -> dict[Monomial, Poly]:
+    """The constant coefficient of each product of blocks."""
+    constant = {j: setting.is_constant(opaque(j)) for monomial in polynomial for j, _ in monomial}
+    parts: dict[Monomial, Poly] = {}
+    for monomial, c in polynomial.items():
+        product = tuple(item for item in monomial if not constant[item[0]])
+        parts.setdefault(product, Poly())[tuple(item for item in monomial if constant[item[0]])] = c
+    return parts
+
+
+def _product(monomial: Monomial) -> sp.Expr:
+    return Poly({monomial: 1}).expression()
+
+
+def _is_large(block: sp.Expr) -> bool:
+    return block.has(sp.Integral, sp.Derivative, fn.Named)
+
+
+def _multiplied_out(polynomial: Poly, setting: Setting, strategy: Strategy) -> Lemma:
+    parts = _split(polynomial, setting)
+    for monomial in parts:
+        size = 1
+        for j, n in monomial if sum(n for _, n in monomial) > 1 else ():
+            size *= max(normal_form(opaque(j), setting, strategy).unfolded, 1) ** n
+        if size > MAX_PRODUCT:
+            raise NotApplicable("the products of integrals are too large to multiply out")
+    return theorem.cancels([(c, normal_form(_product(m), setting, strategy)) for m, c in parts.items()], setting)
+
+
+def _candidates(sides: sp.Tuple, polynomial: Poly, setting: Setting) -> list[sp.Expr]:
+    """Blocks and the products of them that may be linearly related, the ones to be eliminated last."""
+    blocks = theorem.blocks(polynomial, setting)
+    small = [block for block in blocks if not _is_large(block)]
+    products: set[sp.Expr] = set()
+    pending = list(sides)
+    while pending:
+        e = pending.pop()
+        if e.is_Add or e.is_Mul or e.is_Pow:
+            pending += e.args
+        if e.is_Mul:
+            leaves = [x for x in e.args if x in blocks or isinstance(x, fn.Cdf)]
+            if len(leaves) > 1 and sum(map(_is_large, leaves)) <= 1 and not sp.Tuple(*leaves).has(sp.Derivative):
+                products |= set(map(_product, _split(theorem.fraction(sp.Mul(*leaves), setting)[0], setting)))
+    if sides.has(sp.Derivative):
+        products |= {a * b for a, b in itertools.combinations(small[:8], 2)}
+
+    def rank(e: sp.Expr) -> tuple[bool, bool, bool]:
+        return e.has(fn.Named), _is_large(e), not e.is_Mul
+
+    return sorted(dict.fromkeys([sp.S.One, *blocks, *sorted(products, key=sp.default_sort_key)]), key=rank)
+
+
+def _relations(candidates: list[sp.Expr], setting: Setting, strategy: Strategy) -> list[Lemma]:
+    """A lemma for each candidate that is a combination of earlier ones; that candidate is its last part."""
+    reductions = []
+    for candidate in candidates:
+        try:
+            reductions.append(normal_form(candidate, setting, strategy))
+        except Undecided:
+            continue
+    marks = [Poly.of(sp.Dummy("mark", dummy_index=-n - 1)) for n in range(len(reductions))]
+    columns = {next(iter(mark))[0][0]: n for n, mark in enumerate(marks)}
+    marked = [Term(s, w * mark) for r, mark in zip(reductions, marks, strict=True) for s, w in r.terms]
+    rows: set[tuple[sp.Expr, ...]] = set()
+    for _, weight in leftovers(marked):
+        found: dict[Monomial, list[Poly]] = {}
+        for monomial, c in weight.items():
+            row = found.setdefault(tuple(item for item in monomial if item[0] > 0), [Poly() for _ in marks])
+            [column] = [columns[j] for j, _ in monomial if j in columns]
+            row[column][tuple(item for item in monomial if item[0] < 0 and item[0] not in columns)] = c
+        rows |= {tuple(entry.expression() for entry in row) for row in found.values()}
+    matrix = DomainMatrix.from_Matrix(sp.Matrix(sorted(rows, key=sp.default_sort_key))).to_field()
+    echelon, pivots = matrix.rref()
+    entries, lemmas = echelon.to_Matrix(), []
+    for n in sorted(set(range(len(reductions))) - set(pivots)):
+        combination = {p: sp.factor(-entries[i, n]) for i, p in enumerate(pivots)}
+        scale = sp.lcm([sp.denom(c) for c in combination.values()] + [sp.S.One])
+        parts = [(Poly.of(sp.cancel(c * scale)), reductions[p]) for p, c in combination.items() if c != 0]
+        lemmas.append(theorem.cancels([*parts, (Poly.of(scale), reductions[n])], setting))
+    return lemmas
+
+
+def _eliminate(rest: Poly, lemmas: list[Lemma]) -> tuple[Poly, Poly, Certificate]:
+    """Rewrite with the lemmas: scale x the polynomial = what is left + the certificate's combination."""
+    scale, certificate = ONE, []
+    for lemma in lemmas[::-1]:
+        lead, pivot = lemma.parts[-1]
+        [divisor] = Poly.of(pivot.expression)
+        relation = Poly.sum(item for c, r in lemma.parts for item in (c * Poly.of(r.expression)).items())
+        inverse = Poly({tuple((j, -n) for j, n in divisor): 1})
+        for _ in range(8):
+            divisible = Poly({m: c for m, c in rest.items() if all(dict(m).get(j, 0) >= n for j, n in divisor)})
+            if not divisible:
+                break
+            rest, scale = rest * lead - divisible * inverse * relation, scale * lead
+            certificate = [(m * lead, earlier) for m, earlier in certificate] + [(divisible * inverse, lemma)]
+    return rest, scale, certificate
+
+
+def _vanishing_factor(rest: Poly, setting: Setting, strategy: Strategy) -> tuple[Poly, Lemma]:
+    """A lemma that one factor of the polynomial is 0, with the product of the other factors."""
+    names = {j: sp.Dummy() for monomial in rest for j, _ in monomial}
+    back = {name: opaque(j) for j, name in names.items()}
+    whole = rest.renumbered({j: n for n, j in enumerate(names, 1)}).expression([None, *names.values()])
+    factored = sp.factor(whole) if len(rest) < 400 else whole
+    for factor in sorted((f.as_base_exp() for f in sp.Mul.make_args(factored)), key=lambda f: sp.count_ops(f[0])):
+        polynomial = Poly.of(factor[0].xreplace(back))
+        if factor[1] > 0 and theorem.blocks(polynomial, setting):
+            try:
+                return Poly.of((factored / factor[0]).xreplace(back)), _multiplied_out(polynomial, setting, strategy)
+            except Undecided:
+                continue
+    raise NotApplicable("the two sides have different normal forms")
+
+
+def _attempt(left: sp.Expr, right: sp.Expr, setting: Setting, strategy: Strategy) -> Theorem:
+    parts = [p for side in (left, right) for p in theorem.fraction(side, setting)]
+    finite = [normal_form(block, setting, strategy) for p in parts for block in theorem.blocks(p, setting)]
+    rest, scale = theorem.difference(left, right, setting), ONE
+    certificate: Certificate = []
+    products = [[opaque(j) for j, n in monomial for _ in range(n)] for monomial in _split(rest, setting)]
+    simple = all(len(p) < 2 or (sum(map(_is_large, p)) < 2 and not sp.Tuple(*p).has(sp.Derivative, AtInfinity)) for p in products)
+    if rest and simple:
+        certificate = [(ONE, _multiplied_out(rest, setting, strategy))]
+    elif rest:
+        lemmas = _relations(_candidates(sp.Tuple(left, right), rest, setting), setting, strategy)
+        rest, scale, certificate = _eliminate(rest, lemmas)
+        if not rest.vanishes():
+            certificate.append(_vanishing_factor(rest, setting, strategy))
+    return theorem.conclude(left, right, setting, finite, scale, certificate)
+
+
+@lru_cache(maxsize=1024)
+def prove_equal(left: sp.Expr, right: sp.Expr, setting: Setting, ranking: tuple[str, ...] = ()) -> Theorem:
+    """The theorem left = right. Raises `Undecided`, with the reason, if no proof is found."""
+    failure = None
+    for strategy in strategies(sp.Tuple(left, right), ranking):
+        try:
+            return _attempt(left, right, setting, strategy)
+        except NotApplicable as error:
+            failure = failure or error
+    raise Undecided(str(failure))

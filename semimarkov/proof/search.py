@@ -1,0 +1,157 @@
+"""Choose rules until a sum of terms is in normal form. Nothing here is trusted."""
+
+import heapq
+import itertools
+from collections.abc import Callable, Iterator
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import sympy as sp
+
+from semimarkov.laws import functions as fn
+from semimarkov.proof import rules
+from semimarkov.proof.finite import Diverges
+from semimarkov.proof.polyhedra import unit
+from semimarkov.proof.polynomial import Poly
+from semimarkov.proof.terms import Kind, Shape, Sort, Term
+from semimarkov.proof.theorem import AtInfinity, Reduction
+from semimarkov.proof.unfold import Setting
+
+Choice = tuple[Any, ...]
+
+
+class Strategy(NamedTuple):
+    """How to steer towards a normal form."""
+
+    #: Names of laws, first the one whose variables are to be bounded only from above.
+    ranking: tuple[str, ...] = ()
+    #: Laws whose densities are integrated into survival functions, to cancel the reciprocals of those.
+    folded: frozenset[str] = frozenset()
+    #: Orient every constraint. Comparing does not need it, but more terms cancel before it.
+    thorough: bool = False
+
+
+def owners(shape: Shape) -> dict[int, Kind]:
+    """The function that each variable is the argument of."""
+    indices = {j: shape.owner(j) for j in range(1, shape.size)}
+    return {j: shape.factors[i][0] for j, i in indices.items() if i is not None}
+
+
+def uses(shape: Shape, j: int) -> int:
+    """How many factors depend on a variable."""
+    return sum(1 for _, a in shape.factors if a[j])
+
+
+def unit_masses(term: Term) -> Iterator[Choice]:
+    shape = term.shape
+    for j, k in owners(shape).items():
+        if k.sort == Sort.DENSITY and uses(shape, j) == 1 and not any(c[j] for c in shape.region):
+            yield rules.marginalise, j
+
+
+def _plain_variables(term: Term, exponential: bool) -> Iterator[Choice]:
+    shape = term.shape
+    spared = Sort.DECAY if exponential else None
+    plain = [j for j in range(1, shape.size) if all(not a[j] or k.sort == spared for k, a in shape.factors)]
+    for j in sorted(plain, key=lambda j: sum(1 for c in shape.region if c[j])):
+        yield rules.integrate, j
+
+
+def _renewals(term: Term, ranking: tuple[str, ...], thorough: bool) -> Iterator[Choice]:
+    """Orient the constraints by the top-ranked law that could be contracted, and then contract."""
+    shape, own = term.shape, owners(term.shape)
+    for index, (k, a) in enumerate(shape.factors):
+        if k.sort == Sort.RENEWAL and k.detail and k.detail[0].has(fn.Probability):
+            bare = not any(other.sort == Sort.CHANCE and b == a for other, b in shape.factors)
+            if bare and k.detail[0].replace(fn.Probability, lambda *_: 0) == 0:
+                yield rules.unroll, index
+    pairs = [
+        (i, j)
+        for i, f in own.items()
+        for j, h in own.items()
+        if f.sort == Sort.DENSITY and h.sort == Sort.RENEWAL and f.subject == h.subject
+    ]
+    laws = {j: k.subject.name for j, k in own.items() if k.sort <= Sort.RENEWAL}
+    order = sorted(set(laws.values()), key=lambda name: (ranking.index(name) if name in ranking else len(ranking), name))
+    # Orienting matters only where it can expose a contraction or a moment; cells take care of the rest.
+    for c in sorted(shape.region) if thorough or pairs or any(map(term.weight.uses, laws)) else ():
+        sums = (sum(c[j] for j in laws if laws[j] == name) for name in order)
+        if next((s for s in sums if s), 0) > 0:
+            yield rules.orient, c
+    for i, j in pairs:
+        forms = [*shape.region, *(a for _, a in shape.factors)]
+        if sum(a[i] != a[j] for a in forms) == 2 and term.weight.put(i, Poly()):
+            yield rules.contract, i, j
+
+
+def _by_parts(term: Term, laws: frozenset[str], with_power: bool) -> Iterator[Choice]:
+    shape = term.shape
+    for j, k in owners(shape).items():
+        if k.sort == Sort.DENSITY and k.subject.name in laws:
+            own = unit(shape.size, j)
+            powered = any(f.sort == Sort.SURVIVAL and f.subject == k.subject and a == own for f, a in shape.factors)
+            if powered == with_power and uses(shape, j) == 1 + powered:
+                yield rules.by_parts, j
+
+
+def saturate(reduction: Reduction, choices: Callable[[Term], Iterator[Choice]]) -> None:
+    """Apply the first choice that works to each term, the largest first so that equal terms meet early."""
+    tick = itertools.count()
+    queue = [(-shape.size, next(tick), shape) for shape in reduction.weights]
+    heapq.heapify(queue)
+    waiting = set(reduction.weights)
+    while queue:
+        shape = heapq.heappop(queue)[2]
+        waiting.discard(shape)
+        if shape not in reduction.weights:
+            continue
+        for rule, *arguments in choices(Term(shape, reduction.weights[shape])):
+            try:
+                after = reduction.rewrite(rule, shape, *arguments)
+            except (rules.NotApplicable, Diverges):
+                continue
+            for new, _ in after:
+                if new not in waiting:
+                    waiting.add(new)
+                    heapq.heappush(queue, (-new.size, next(tick), new))
+            break
+
+
+@lru_cache(maxsize=2048)
+def normal_form(expression: sp.Expr, setting: Setting, strategy: Strategy) -> Reduction:
+    """The expression rewritten until no rule applies. The result is shared: copy it to go on."""
+    if isinstance(expression, AtInfinity):
+        reduction = normal_form(expression.args[0], setting, strategy).limit(expression.args[1])
+    elif isinstance(expression, sp.Derivative) and len(expression.variables) == 1:
+        reduction = normal_form(expression.expr, setting, strategy).derivative(*expression.variables)
+    elif strategy.folded or strategy.thorough:
+        reduction = normal_form(expression, setting, Strategy(strategy.ranking)).copy()
+    else:
+        reduction = Reduction(expression, setting)
+
+    def choices(term: Term) -> Iterator[Choice]:
+        yield from unit_masses(term)
+        yield from _plain_variables(term, exponential=False)
+        yield from _renewals(term, strategy.ranking, strategy.thorough)
+        # Last, since exponentials in the variables of a law would stand in the way of orienting them.
+        yield from _plain_variables(term, exponential=True)
+        if strategy.folded:
+            yield from _by_parts(term, strategy.folded, with_power=True)
+            yield from _by_parts(term, strategy.folded, with_power=False)
+
+    saturate(reduction, choices)
+    return reduction
+
+
+def strategies(expression: sp.Basic, ranking: tuple[str, ...]) -> Iterator[Strategy]:
+    """The strategies worth trying, most likely first."""
+    powers = [p.base for p in expression.atoms(sp.Pow) if isinstance(p.base, fn.Survival) and not p.exp.is_Integer or p.exp.is_negative]
+    nodes = [*powers, *expression.atoms(fn.Hazard, fn.CumulativeHazard)]
+    folded = frozenset(node.law.name for node in nodes if isinstance(node, fn.LawFunction) and not isinstance(node, fn.Moment))
+    renewing = {node.law.name for node in expression.atoms(fn.Renewal, fn.RenewalDensity, fn.Residual, fn.Thinned)}
+    ranked = sorted(renewing, key=lambda name: (ranking.index(name) if name in ranking else len(ranking), name))
+    for order in itertools.islice(itertools.permutations(ranked), 6):
+        chosen = ranking if list(order) == ranked else (*order, *(n for n in ranking if n not in order))
+        yield Strategy(chosen)
+        if folded:
+            yield Strategy(chosen, folded)
