@@ -34,20 +34,8 @@ s3x = model.state("3x", x, group="maintenance", description="maintenance starts"
 s0x = model.state("0x", x, group="idle", description="repair or maintenance has ended")
 
 for state, left, age in [(s1, life.draw(), 0), (s1uv, u, v)]:
-    alpha = service.draw()
-    done, failed, due = arrival.next(alpha), arrival.next(left), arrival.next(tau - age)
-    state.race(
-        {
-            alpha: s0xuv(done, left - alpha, age + alpha, served=1, lost=done.renewals),
-            left: s2x(failed, lost=1 + failed.renewals),
-            tau - age: s3x(due, lost=1 + due.renewals),
-        }
-    )
-for state, law in [(s2x, repair), (s3x, maintenance)]:
-    sigma = law.draw()
-    wait = arrival.next(sigma - x)
-    state.to(s0x(x - sigma), after=sigma, when=sigma < x)
-    state.to(s0x(wait, lost=1 + wait.renewals), after=sigma, when=sigma > x)
+    loss_queue.serve(state, arrival, service, left, age, tau, served=s0xuv, failed=s2x, due=s3x)
+loss_queue.outages(arrival, x, s0x, {s2x: repair, s3x: maintenance})
 s0xuv.to(s1uv(u, v), after=x)
 s0x.to(s1, after=x)
 

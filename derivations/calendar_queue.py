@@ -17,6 +17,11 @@ x, u, v, v1 = variables("x u v v1")
 oo = sp.oo
 
 
+def over(psi: Function, term: Callable[[Any, Any], Any], shift: Any = 0) -> Function:
+    """The function of s that integrates term(s, t) against the density of an outage that lasts t + shift."""
+    return lambda s: integral(lambda t: psi(t + shift) * term(s, t), 0, oo)
+
+
 def build(
     model: Model,
     section: str,
@@ -99,21 +104,28 @@ def build(
     def at_maintenance(weight: Function) -> Any:
         return renewed(lambda s: Phibar(s, tau) * worked(Fbar, tau - s, weight), tau)
 
-    # (2.4) and (2.13). The stream of requests from a failure or a maintenance on is a delayed renewal process.
-    after_failure = arrival.delayed(lambda y: at_failure(v, lambda s: v_g(s, y)))
-    after_maintenance = arrival.delayed(lambda y: at_maintenance(lambda s: v_g(s, y)))
+    # (2.4) and (2.13).
     s1v.density = rate(v)
     s1uv.density = renewed(lambda s: phi(s, u + v) * h_f(v - s), v)
     s1xuv.density = renewed(lambda s: phi(s, u + v) * worked(h_g, v - s, lambda y: f(y + x)), v)
     s0xuv.density = renewed(lambda s: phi(s, u + v) * worked(f, v - s, lambda y: v_g(y, x)), v)
-    s2xv.density = after_failure.first(x)
-    s3x.density = after_maintenance.first(x)
-    s02xv.density = integral(lambda t: repair.pdf(t + x) * after_failure.renewal_density(t), 0, oo)
-    s03x.density = integral(lambda t: maintenance.pdf(t + x) * after_maintenance.renewal_density(t), 0, oo)
-    s0xv.density = integral(lambda t: repair.pdf(t) * after_failure.residual(t, x), 0, oo)
-    s0x.density = integral(lambda t: maintenance.pdf(t) * after_maintenance.residual(t, x), 0, oo)
 
     claim, quoted = model.claim, f"section {section}"
+    for outage, at_start, starts, meets, ends in [
+        (repair, partial(at_failure, v), s2xv, s02xv, s0xv),
+        (maintenance, at_maintenance, s3x, s03x, s0x),
+    ]:
+        starts.density = at_start(lambda s: v_g(s, x))
+        meets.density = at_start(over(outage.pdf, lambda s, t: h_g(s + t), shift=x))
+        ends.density = at_start(over(outage.pdf, lambda s, t: v_g(s + t, x)))
+        # The source writes these two through the delayed renewal process of requests from the outage on.
+        stream = arrival.delayed(lambda y, first=starts.density: first.subs(x, y))
+        for state, printed in [
+            (meets, integral(lambda t, psi=outage.pdf, h=stream.renewal_density: psi(t + x) * h(t), 0, oo)),
+            (ends, integral(lambda t, psi=outage.pdf, wait=stream.residual: psi(t) * wait(t, x), 0, oo)),
+        ]:
+            claim(f"rho({state.name}) by a delayed process", state.stationary(), printed, quoted)
+
     step, later = v1 - v, v < v1
     kernels = quoted if section == "2.1" else DERIVED
     claim("kernel 1v -> 1xuv", s1v.kernel(s1xuv(x, u, v1)), f(step + x) * g(step) * phi(v, v1 + u), kernels, given=later)
@@ -127,7 +139,7 @@ def build(
         return renewed(lambda s: integral(lambda t: Phibar(s, s + t) * count(t), 0, tau - s), tau)
 
     def during(outage: Law) -> Function:
-        return lambda s: integral(lambda t: outage.pdf(t) * (H_g(s + t) - H_g(s)), 0, oo)
+        return over(outage.pdf, lambda s, t: H_g(s + t) - H_g(s))
 
     N_a = model.define("N_a", failures_until(life)(tau), "N_a")
     N_ser = model.define("N_ser", in_service(h_f), r"N_{\mathrm{ser}}")
@@ -141,12 +153,12 @@ def build(
     claim("normalisation: rho_1", 1 / model["visits"], 1 / (3 + 3 * N_a + 2 * N_ser + N_1 + N_2 + N_3), quoted)
 
     criteria = partial(loss_queue.claim_criteria, model, busy=tau, failures=N_a, maintenances=1)
-    starts = 1 + N_a + N_ser
-    criteria(DERIVED, served=N_ser, arrivals=starts + N_1 + N_2 + N_3, stays=starts)
+    accepted = 1 + N_a + N_ser
+    criteria(DERIVED, served=N_ser, arrivals=accepted + N_1 + N_2 + N_3, stays=accepted)
     lost = lam * (tau + repair.mean * N_a + maintenance.mean)
-    criteria(quoted, served=N_ser, arrivals=starts + lost, stays=starts, laws=POISSON, case="M/G/1/0")
-    starts_m = 1 + N_a + mu * tau
-    criteria(quoted, served=mu * tau, arrivals=starts_m + lost, stays=starts_m, laws=MARKOV, case="M/M/1/0")
-    criteria(DERIVED, served=N_ser, arrivals=starts + N_1, stays=starts, laws=INSTANT, case="instant repairs")
-    criteria(DERIVED, served=N_ser, arrivals=starts + lam * tau, stays=starts, laws=POISSON | INSTANT,
+    criteria(quoted, served=N_ser, arrivals=accepted + lost, stays=accepted, laws=POISSON, case="M/G/1/0")
+    accepted_m = 1 + N_a + mu * tau
+    criteria(quoted, served=mu * tau, arrivals=accepted_m + lost, stays=accepted_m, laws=MARKOV, case="M/M/1/0")
+    criteria(DERIVED, served=N_ser, arrivals=accepted + N_1, stays=accepted, laws=INSTANT, case="instant repairs")
+    criteria(DERIVED, served=N_ser, arrivals=accepted + lam * tau, stays=accepted, laws=POISSON | INSTANT,
              case="M/G/1/0, instant repairs")  # fmt: skip

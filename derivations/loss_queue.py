@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from semimarkov import Law, Model, deterministic, exponential, integral, variables
+from semimarkov import Law, Model, State, deterministic, exponential, integral, variables
 
 THESIS = "Candidate dissertation on preventive restoration in queues with failing channels"
 DERIVED = "derived here"
@@ -88,6 +88,11 @@ def claim_criteria(
     formulas = {
         "served": served,
         "arrivals": arrivals,
+        "time_idle": idle,
+        "time_busy": busy,
+        "time_repair": in_repair,
+        "time_maintenance": in_maintenance,
+        "entries_idle": stays,
         "cycle": cycle,
         "p_idle": idle / cycle,
         "p_busy": busy / cycle,
@@ -96,11 +101,36 @@ def claim_criteria(
         **({"p_hidden": hidden / cycle, "t_hidden": hidden / failures} if hidden != 0 else {}),
         "t_idle": idle / stays,
         "t_busy": busy / stays,
-        **({} if laws else {"t_repair": repair.mean, "t_maintenance": maintenance.mean}),
+        "t_repair": repair.mean,
+        "t_maintenance": maintenance.mean,
         "profit": (model["income"] * served - spent) / cycle,
         "cost": spent / busy,
         "cost_per_uptime": spent / (idle + busy),
     }
     for name, formula in formulas.items():
-        if not laws or name in ("arrivals", "p_idle", "p_busy", "t_idle", "profit"):
+        if not laws or name.split("_")[0] in ("served", "arrivals", "time", "entries", "cycle", "p", "profit"):
             model.claim(f"{case}: {name}" if case else name, model[name], formula, source, laws=laws)
+
+
+def serve(
+    state: State, arrival: Law, service: Law, left: Any, age: Any, tau: Any, *, served: State, failed: State, due: State
+) -> None:
+    """A request starts with the life `left` at operating time `age`. It ends, or a failure or tau cuts it short."""
+    alpha = service.draw()
+    after_service, after_failure, after_tau = arrival.next(alpha), arrival.next(left), arrival.next(tau - age)
+    state.race(
+        {
+            alpha: served(after_service, left - alpha, age + alpha, served=1, lost=after_service.renewals),
+            left: failed(after_failure, lost=1 + after_failure.renewals),
+            tau - age: due(after_tau, lost=1 + after_tau.renewals),
+        }
+    )
+
+
+def outages(arrival: Law, x: Any, ended: State, durations: Mapping[State, Law]) -> None:
+    """An outage starts x before the next request. If it is not over by then, the stream restarts there."""
+    for state, law in durations.items():
+        sigma = law.draw()
+        wait = arrival.next(sigma - x)
+        state.to(ended(x - sigma), after=sigma, when=sigma < x)
+        state.to(ended(wait, lost=1 + wait.renewals), after=sigma, when=sigma > x)

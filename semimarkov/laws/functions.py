@@ -3,6 +3,7 @@
 Every law lives on (0, oo). For a negative argument `Survival` is 1 and the other functions are 0.
 """
 
+from functools import lru_cache
 from typing import Any
 
 import sympy as sp
@@ -87,6 +88,10 @@ class Named(Node):
     """Named(symbol's label, expression): the expression, kept in one piece and shown by its name."""
 
     nargs = 2
+
+    @property
+    def free_symbols(self) -> set[sp.Symbol]:
+        return set(_free_symbols(self.args[1]))
 
     def written(self, printer: Any) -> str:
         return self.args[0].notation[0]
@@ -233,3 +238,15 @@ class FreeFunction(Label):
 
 class Chance(sp.Symbol):
     """A parameter that lies strictly between 0 and 1."""
+
+
+@lru_cache(maxsize=1 << 12)
+def _free_symbols(expression: sp.Basic) -> frozenset[sp.Symbol]:
+    return frozenset(expression.free_symbols)
+
+
+@lru_cache(maxsize=1 << 16)
+def find(expression: sp.Basic, *kinds: type) -> frozenset[Any]:
+    """The subexpressions of the given types. Unlike `atoms` it remembers, as totals per cycle are huge."""
+    inner = frozenset().union(*(find(part, *kinds) for part in expression.args if part.args))
+    return inner | {expression} if isinstance(expression, kinds) else inner

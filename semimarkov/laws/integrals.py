@@ -1,6 +1,7 @@
 """Integrals and indicators, written so that a bound variable can never capture a free one."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import sympy as sp
@@ -39,6 +40,7 @@ def integral(integrand: Callable[[sp.Expr], Any] | Any, *limits: Any) -> sp.Expr
     return sp.Integral(body, (variable, exact(limits[-2]), exact(limits[-1])))
 
 
+@lru_cache(maxsize=1 << 12)
 def peel(node: sp.Integral) -> tuple[sp.Expr, sp.Symbol, sp.Expr, sp.Expr]:
     """The outermost integral as (integrand, variable, low, high); SymPy merges nested ones into one node."""
     *inner, outer = node.limits

@@ -4,6 +4,7 @@ These are definitions, written out as integrals with no simplification. Theorems
 """
 
 from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 import sympy as sp
@@ -143,9 +144,13 @@ def earned(state: State, reward: Reward, density: sp.Expr) -> sp.Expr:
     return over(mass * mean, start)
 
 
-def total(model: Model, reward: Reward, densities: Mapping[str, sp.Expr]) -> sp.Expr:
-    """The mean sum of a reward over a cycle."""
-    return sp.Add(*(earned(state, reward, densities[name]) for name, state in model.states.items()))
+@lru_cache(maxsize=1024)
+def total(model: Model, name: str, densities: tuple[sp.Expr, ...]) -> sp.Expr:
+    """The mean sum of a quantity's reward over a cycle, for the densities of the states in their order."""
+    reward = model.quantities[name].reward
+    assert reward is not None
+    parts = (earned(state, reward, rho) for state, rho in zip(model.states.values(), densities, strict=True))
+    return Named(Label(name, model.notation.get(name) or tex.name(name)), sp.Add(*parts))
 
 
 def substitute(expression: Any, values: Mapping[Any, Any]) -> Any:
@@ -175,12 +180,10 @@ def totals_in(model: Model, expression: sp.Expr) -> list[str]:
 def expand(model: Model, expression: sp.Expr, densities: Mapping[str, sp.Expr]) -> sp.Expr:
     """Spell out quantities and nodes about states. Only arbitrary densities `Rho` remain."""
     expression = in_totals(model, expression)
-    values: dict[sp.Expr, sp.Expr] = {}
-    for name in totals_in(model, expression):
-        quantity = model.quantities[name]
-        assert quantity.reward is not None
-        label = Label(name, model.notation.get(name) or tex.name(name))
-        values[quantity.symbol] = Named(label, total(model, quantity.reward, densities))
+    values = {
+        model[name]: total(model, name, tuple(densities[state] for state in model.states))
+        for name in totals_in(model, expression)
+    }
     for node in expression.atoms(StateNode):
         state, point = model.states[node.args[0].name], node.args[1:]
         if isinstance(node, Stationary):

@@ -9,7 +9,8 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from semimarkov.errors import Undecided
-from semimarkov.proof.polyhedra import Form, implies, negate, unit
+from semimarkov.laws.functions import RenewalDensity
+from semimarkov.proof.polyhedra import Form, add, implies, negate, unit
 from semimarkov.proof.polynomial import sign
 from semimarkov.proof.terms import Kind, Shape, Sort, Term
 
@@ -63,7 +64,7 @@ def _growth(shape: Shape, loose: Kind | None) -> tuple[dict[int, frozenset[int]]
         unbounded = [j for j in variables if a[j] and bounds[j]]
         if k.sort <= Sort.RENEWAL:
             needs.add(Hypothesis("density", k.subject))
-            growth = 0 if k.sort == Sort.DENSITY else 1 if k.detail is None else 2
+            growth = 0 if k.sort == Sort.DENSITY else 1 + bool(k.detail and k.detail[1].has(RenewalDensity))
             if own:
                 degrees[own] = growth
             elif not shape.of_free_variables(a) or loose:
@@ -71,7 +72,8 @@ def _growth(shape: Shape, loose: Kind | None) -> tuple[dict[int, frozenset[int]]
                 degrees = [d + growth * (j in unbounded) for j, d in enumerate(degrees)]
         elif k.sort == Sort.SURVIVAL and sign(k.detail) != 1:
             needs.add(Hypothesis("unbounded support", k.subject))
-            if unbounded:
+            points = (add(b, a, -1) for f, b in shape.factors if f.sort == Sort.POINT and f is not loose)
+            if unbounded and not any(implies(shape.region | shape.ambient, gap) for gap in points):
                 raise Diverges(f"a negative power of {k.subject}.sf is not shown to be integrable")
         elif k.sort == Sort.DECAY and unbounded:
             below = all(a[j] > 0 for j in unbounded) or implies(shape.region | shape.ambient, a)

@@ -6,6 +6,7 @@ such as a mean or a cost, which may also have a negative power).
 
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
 import sympy as sp
@@ -122,6 +123,7 @@ class Poly(dict[Monomial, Any]):
 ONE = Poly({(): 1})
 
 
+@lru_cache(maxsize=1 << 12)
 def sign(constant: sp.Expr) -> int | None:
     """The sign for all values of the parameters: 1, 0 or -1; None if that is not evident."""
     odds = {p: 1 / (1 + sp.Dummy(positive=True)) for p in constant.atoms(Chance)}

@@ -10,6 +10,7 @@ from functools import lru_cache
 
 import sympy as sp
 from sympy.polys.matrices import DomainMatrix
+from sympy.polys.polyerrors import CoercionFailed
 
 from semimarkov.errors import Undecided
 from semimarkov.laws import functions as fn
@@ -24,8 +25,22 @@ from semimarkov.proof.theorem import AtInfinity, Lemma, Theorem
 from semimarkov.proof.unfold import Setting
 
 #: A product of blocks is multiplied out only if that gives no more terms than this.
-MAX_PRODUCT = 4000
+MAX_PRODUCT = 400
 Certificate = list[tuple[Poly, Lemma]]
+
+_known: dict[tuple[Setting, sp.Expr], Lemma] = {}
+
+
+@lru_cache(maxsize=1 << 16)
+def _times(e: sp.Basic) -> frozenset[sp.Symbol]:
+    times: Sequence[sp.Basic] = ()
+    if isinstance(e, (fn.LawFunction, fn.Step, fn.Probability, sp.Min, sp.Max, AtInfinity)):
+        times = e.args[1:2] if isinstance(e, (fn.Thinned, AtInfinity)) else e.args
+    elif isinstance(e, sp.Integral):
+        times = [end for _, *ends in e.limits for end in ends]
+    elif isinstance(e, sp.Derivative):
+        times = e.variables
+    return frozenset().union(*(time.free_symbols for time in times), *(_times(part) for part in e.args if part.args))
 
 
 def setting_for(
@@ -33,13 +48,8 @@ def setting_for(
 ) -> Setting:
     """Free variables are the symbols used as times: in arguments of laws, in limits and in conditions."""
     special = tuple(sorted((role, law) for role, law in laws if isinstance(law, (Exponential, Deterministic))))
-    times: list[sp.Basic] = [*given, *(law.value for _, law in special if isinstance(law, Deterministic))]
-    for node in expression.atoms(fn.LawFunction, fn.Step, fn.Probability, sp.Min, sp.Max, AtInfinity):
-        times += node.args[1:2] if isinstance(node, (fn.Thinned, AtInfinity)) else node.args
-    times += [limit for node in expression.atoms(sp.Integral) for _, *ends in node.limits for limit in ends]
-    times += [x for node in expression.atoms(sp.Derivative) for x in node.variables]
-    free = expression.free_symbols.union(*(bound.free_symbols for bound in given), *(law.free_symbols for _, law in special))
-    variables = set().union(*(time.free_symbols for time in times)) & free
+    fixed = [law.value for _, law in special if isinstance(law, Deterministic)]
+    variables = _times(expression) & expression.free_symbols | sp.Tuple(*given, *fixed).free_symbols
     return Setting(tuple(sorted(variables, key=sp.default_sort_key)), tuple(given), special)
 
 
@@ -58,7 +68,7 @@ def _product(monomial: Monomial) -> sp.Expr:
 
 
 def _is_large(block: sp.Expr) -> bool:
-    return block.has(sp.Integral, sp.Derivative, fn.Named)
+    return bool(fn.find(block, sp.Integral, sp.Derivative, fn.Named))
 
 
 def _multiplied_out(polynomial: Poly, setting: Setting, strategy: Strategy) -> Lemma:
@@ -84,13 +94,13 @@ def _candidates(sides: sp.Tuple, polynomial: Poly, setting: Setting) -> list[sp.
             pending += e.args
         if e.is_Mul:
             leaves = [x for x in e.args if x in blocks or isinstance(x, fn.Cdf)]
-            if len(leaves) > 1 and sum(map(_is_large, leaves)) <= 1 and not sp.Tuple(*leaves).has(sp.Derivative):
+            if len(leaves) > 1 and sum(map(_is_large, leaves)) <= 1 and not fn.find(sp.Tuple(*leaves), sp.Derivative):
                 products |= set(map(_product, _split(theorem.fraction(sp.Mul(*leaves), setting)[0], setting)))
-    if sides.has(sp.Derivative):
+    if fn.find(sides, sp.Derivative):
         products |= {a * b for a, b in itertools.combinations(small[:8], 2)}
 
     def rank(e: sp.Expr) -> tuple[bool, bool, bool]:
-        return e.has(fn.Named), _is_large(e), not e.is_Mul
+        return bool(fn.find(e, fn.Named)), _is_large(e), not e.is_Mul
 
     return sorted(dict.fromkeys([sp.S.One, *blocks, *sorted(products, key=sp.default_sort_key)]), key=rank)
 
@@ -114,9 +124,15 @@ def _relations(candidates: list[sp.Expr], setting: Setting, strategy: Strategy) 
             [column] = [columns[j] for j, _ in monomial if j in columns]
             row[column][tuple(item for item in monomial if item[0] < 0 and item[0] not in columns)] = c
         rows |= {tuple(entry.expression() for entry in row) for row in found.values()}
-    matrix = DomainMatrix.from_Matrix(sp.Matrix(sorted(rows, key=sp.default_sort_key))).to_field()
-    echelon, pivots = matrix.rref()
-    entries, lemmas = echelon.to_Matrix(), []
+    matrix = sp.Matrix(sorted(rows, key=sp.default_sort_key))
+    plain = {node: sp.Dummy(positive=True) for node in matrix.atoms(sp.Function)}
+    field = sp.QQ.frac_field(sp.Dummy(), *sorted(matrix.xreplace(plain).free_symbols, key=sp.default_sort_key))
+    try:
+        table = [[field.from_sympy(entry) for entry in row] for row in matrix.xreplace(plain).tolist()]
+    except (CoercionFailed, ValueError):
+        return []
+    echelon, pivots = DomainMatrix(table, matrix.shape, field).rref()
+    entries, lemmas = echelon.to_Matrix().xreplace({new: node for node, new in plain.items()}), []
     for n in sorted(set(range(len(reductions))) - set(pivots)):
         combination = {p: sp.factor(-entries[i, n]) for i, p in enumerate(pivots)}
         scale = sp.lcm([sp.denom(c) for c in combination.values()] + [sp.S.One])
@@ -129,7 +145,7 @@ def _eliminate(rest: Poly, lemmas: list[Lemma]) -> tuple[Poly, Poly, Certificate
     """Rewrite with the lemmas: scale x the polynomial = what is left + the certificate's combination."""
     scale, certificate = ONE, []
     for lemma in lemmas[::-1]:
-        lead, pivot = lemma.parts[-1]
+        lead, pivot = max(lemma.parts[::-1], key=lambda part: bool(fn.find(part[1].expression, fn.Named)))
         [divisor] = Poly.of(pivot.expression)
         relation = Poly.sum(item for c, r in lemma.parts for item in (c * Poly.of(r.expression)).items())
         inverse = Poly({tuple((j, -n) for j, n in divisor): 1})
@@ -158,30 +174,47 @@ def _vanishing_factor(rest: Poly, setting: Setting, strategy: Strategy) -> tuple
     raise NotApplicable("the two sides have different normal forms")
 
 
-def _attempt(left: sp.Expr, right: sp.Expr, setting: Setting, strategy: Strategy) -> Theorem:
+def _remember(lemma: Lemma, setting: Setting) -> None:
+    """Keep a lemma that gives one total per cycle in other terms; most later claims need no more."""
+    named = [part for part in lemma.parts if bool(fn.find(part[1].expression, fn.Named))]
+    if len(named) == 1 and isinstance(named[0][1].expression, fn.Named) and len(named[0][0]) == 1:
+        _known.setdefault((setting, named[0][1].expression), lemma)
+        if len(_known) > 2000:
+            del _known[next(iter(_known))]
+
+
+def _attempt(left: sp.Expr, right: sp.Expr, setting: Setting, strategy: Strategy, multiply: bool) -> Theorem:
     parts = [p for side in (left, right) for p in theorem.fraction(side, setting)]
     finite = [normal_form(block, setting, strategy) for p in parts for block in theorem.blocks(p, setting)]
-    rest, scale = theorem.difference(left, right, setting), ONE
-    certificate: Certificate = []
-    products = [[opaque(j) for j, n in monomial for _ in range(n)] for monomial in _split(rest, setting)]
-    simple = all(len(p) < 2 or (sum(map(_is_large, p)) < 2 and not sp.Tuple(*p).has(sp.Derivative, AtInfinity)) for p in products)
-    if rest and simple:
-        certificate = [(ONE, _multiplied_out(rest, setting, strategy))]
-    elif rest:
-        lemmas = _relations(_candidates(sp.Tuple(left, right), rest, setting), setting, strategy)
-        rest, scale, certificate = _eliminate(rest, lemmas)
-        if not rest.vanishes():
-            certificate.append(_vanishing_factor(rest, setting, strategy))
+    numerator = theorem.difference(left, right, setting)
+    known = [_known[key] for block in theorem.blocks(numerator, setting) if (key := (setting, block)) in _known]
+    rest, scale, certificate = _eliminate(numerator, known)
+    if not rest.vanishes():
+        rest, scale, certificate = numerator, ONE, []
+        products = [[opaque(j) for j, n in monomial for _ in range(n)] for monomial in _split(rest, setting)]
+        sealed = (fn.Named, sp.Derivative, AtInfinity)
+        if any(len(p) > 1 and (sum(map(_is_large, p)) > 1 or fn.find(sp.Tuple(*p), *sealed)) for p in products):
+            lemmas = _relations(_candidates(sp.Tuple(left, right), rest, setting), setting, strategy)
+            rest, scale, certificate = _eliminate(rest, lemmas)
+            if multiply and not rest.vanishes():
+                certificate.append(_vanishing_factor(rest, setting, strategy))
+        else:
+            certificate = [(ONE, _multiplied_out(rest, setting, strategy))]
+    for _, lemma in certificate:
+        _remember(lemma, setting)
     return theorem.conclude(left, right, setting, finite, scale, certificate)
 
 
 @lru_cache(maxsize=1024)
-def prove_equal(left: sp.Expr, right: sp.Expr, setting: Setting, ranking: tuple[str, ...] = ()) -> Theorem:
-    """The theorem left = right. Raises `Undecided`, with the reason, if no proof is found."""
-    failure = None
-    for strategy in strategies(sp.Tuple(left, right), ranking):
+def prove_equal(left: sp.Expr, right: sp.Expr, setting: Setting, ranking: tuple[str, ...] = (), persist: bool = True) -> Theorem:
+    """The theorem left = right. Raises `Undecided`, with the reason, if no proof is found.
+
+    Without `persist`, only the given ranking of the laws is tried.
+    """
+    options = [s for s in strategies(sp.Tuple(left, right), ranking) if persist or s.ranking == ranking]
+    for strategy in options:
         try:
-            return _attempt(left, right, setting, strategy)
-        except NotApplicable as error:
-            failure = failure or error
-    raise Undecided(str(failure))
+            return _attempt(left, right, setting, strategy, multiply=not options[-1].folded or bool(strategy.folded))
+        except NotApplicable:
+            continue
+    raise Undecided("the two sides have different normal forms")

@@ -83,25 +83,29 @@ def _equation(renewal: Kind, setting: Setting) -> tuple[sp.Expr, sp.Expr, Any, l
 def contract(term: Term, i: int, j: int, setting: Setting) -> Iterator[Term]:
     """f * h = h - f, where all else sees the variables i of f and j of h only through their sum.
 
-    For a thinned process, a f * k = k - first - b f * (p k). The part of the weight that is not a
+    For a thinned process, f * ((a + b p) k) = k - first. The part of the weight that is not a
     function of the sum stays as it is.
     """
     (size, factors, region), weight = term
     density, _ = _own(term.shape, i, Sort.DENSITY)
     renewal, others = _own(term.shape, j, Sort.RENEWAL)
     others.remove((density, unit(size, i)))
-    _require(density.subject == renewal.subject, "the laws differ")
-    _require(all(a[i] == a[j] for a in [*region, *(a for _, a in others)]), "not a function of the sum")
     a, b, p, first = _equation(renewal, setting)
-    _require(a != 0, "the renewal equation has no convolution with k alone")
     own, zero = unit(size, j), (0,) * size
+    chance = (kind(Sort.CHANCE, p), own)
+    if a == 0:
+        _require(chance in others, "the renewal equation has no convolution with k alone")
+        others.remove(chance)
+        a, b = b, sp.S.Zero
+    _require(density.subject == renewal.subject, "the laws differ")
+    _require(all(c[i] == c[j] for c in [*region, *(c for _, c in others)]), "not a function of the sum")
     of_sum = weight.put(i, Poly()).put(j, Poly.linear(add(own, unit(size, i))))
     yield from make(size, factors, region, weight - of_sum)
     of_sum = of_sum * setting.constant(1 / a)
     for c, kinds in [(ONE * -1, [renewal]), *first]:
         yield from _at(size, others + applied(kinds, own), region, of_sum * c * -1, i, zero)
     if b != 0:
-        yield from make(size, [*factors, (kind(Sort.CHANCE, p), own)], region, of_sum * setting.constant(-b))
+        yield from make(size, [*factors, chance], region, of_sum * setting.constant(-b))
 
 
 def unroll(term: Term, index: int, setting: Setting) -> Iterator[Term]:

@@ -60,11 +60,6 @@ def _plain_variables(term: Term, exponential: bool) -> Iterator[Choice]:
 def _renewals(term: Term, ranking: tuple[str, ...], thorough: bool) -> Iterator[Choice]:
     """Orient the constraints by the top-ranked law that could be contracted, and then contract."""
     shape, own = term.shape, owners(term.shape)
-    for index, (k, a) in enumerate(shape.factors):
-        if k.sort == Sort.RENEWAL and k.detail and k.detail[0].has(fn.Probability):
-            bare = not any(other.sort == Sort.CHANCE and b == a for other, b in shape.factors)
-            if bare and k.detail[0].replace(fn.Probability, lambda *_: 0) == 0:
-                yield rules.unroll, index
     pairs = [
         (i, j)
         for i, f in own.items()
@@ -79,9 +74,17 @@ def _renewals(term: Term, ranking: tuple[str, ...], thorough: bool) -> Iterator[
         if next((s for s in sums if s), 0) > 0:
             yield rules.orient, c
     for i, j in pairs:
-        forms = [*shape.region, *(a for _, a in shape.factors)]
+        forms = [*shape.region, *(a for k, a in shape.factors if k.sort != Sort.CHANCE)]
         if sum(a[i] != a[j] for a in forms) == 2 and term.weight.put(i, Poly()):
             yield rules.contract, i, j
+
+
+def _thinned(term: Term, setting: Setting) -> Iterator[Choice]:
+    """An exponential density is no factor that could be contracted, so its thinned equation is unrolled."""
+    factors = term.shape.factors
+    for index, (k, a) in enumerate(factors):
+        if k.sort == Sort.RENEWAL and setting.special(k.subject) and not any(f.sort == Sort.CHANCE and b == a for f, b in factors):
+            yield rules.unroll, index
 
 
 def _by_parts(term: Term, laws: frozenset[str], with_power: bool) -> Iterator[Choice]:
@@ -124,7 +127,9 @@ def normal_form(expression: sp.Expr, setting: Setting, strategy: Strategy) -> Re
         reduction = normal_form(expression.args[0], setting, strategy).limit(expression.args[1])
     elif isinstance(expression, sp.Derivative) and len(expression.variables) == 1:
         reduction = normal_form(expression.expr, setting, strategy).derivative(*expression.variables)
-    elif strategy.folded or strategy.thorough:
+    elif strategy.folded:
+        reduction = normal_form(expression, setting, strategy._replace(folded=frozenset())).copy()
+    elif strategy.thorough:
         reduction = normal_form(expression, setting, Strategy(strategy.ranking)).copy()
     else:
         reduction = Reduction(expression, setting)
@@ -132,6 +137,7 @@ def normal_form(expression: sp.Expr, setting: Setting, strategy: Strategy) -> Re
     def choices(term: Term) -> Iterator[Choice]:
         yield from unit_masses(term)
         yield from _plain_variables(term, exponential=False)
+        yield from _thinned(term, setting)
         yield from _renewals(term, strategy.ranking, strategy.thorough)
         # Last, since exponentials in the variables of a law would stand in the way of orienting them.
         yield from _plain_variables(term, exponential=True)
@@ -145,13 +151,13 @@ def normal_form(expression: sp.Expr, setting: Setting, strategy: Strategy) -> Re
 
 def strategies(expression: sp.Basic, ranking: tuple[str, ...]) -> Iterator[Strategy]:
     """The strategies worth trying, most likely first."""
-    powers = [p.base for p in expression.atoms(sp.Pow) if isinstance(p.base, fn.Survival) and not p.exp.is_Integer or p.exp.is_negative]
-    nodes = [*powers, *expression.atoms(fn.Hazard, fn.CumulativeHazard)]
+    powers = [p.base for p in fn.find(expression, sp.Pow) if isinstance(p.base, fn.Survival) and not p.exp.is_Integer or p.exp.is_negative]
+    nodes = [*powers, *fn.find(expression, fn.Hazard, fn.CumulativeHazard)]
     folded = frozenset(node.law.name for node in nodes if isinstance(node, fn.LawFunction) and not isinstance(node, fn.Moment))
-    renewing = {node.law.name for node in expression.atoms(fn.Renewal, fn.RenewalDensity, fn.Residual, fn.Thinned)}
+    renewing = {node.law.name for node in fn.find(expression, fn.Renewal, fn.RenewalDensity, fn.Residual, fn.Thinned)}
     ranked = sorted(renewing, key=lambda name: (ranking.index(name) if name in ranking else len(ranking), name))
     for order in itertools.islice(itertools.permutations(ranked), 6):
         chosen = ranking if list(order) == ranked else (*order, *(n for n in ranking if n not in order))
         yield Strategy(chosen)
         if folded:
-            yield Strategy(chosen, folded)
+            yield Strategy(chosen, folded, thorough=True)

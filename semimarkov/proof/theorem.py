@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import InitVar, dataclass
+from functools import lru_cache
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
@@ -31,13 +32,13 @@ class Move(NamedTuple):
 
 def conditions(expression: sp.Expr) -> set[Hypothesis]:
     """What it takes for the moments and reciprocals in an expression to exist."""
-    found = {Hypothesis("moment", m.law, int(m.args[1])) for m in expression.atoms(fn.Moment)}
-    for power in expression.atoms(sp.Pow):
+    found = {Hypothesis("moment", m.law, int(m.args[1])) for m in fn.find(expression, fn.Moment)}
+    for power in fn.find(expression, sp.Pow):
         if isinstance(power.base, fn.Survival) and not power.exp.is_nonnegative:
             found.add(Hypothesis("unbounded support", power.base.law))
-        elif not power.exp.is_nonnegative and sign(power.base) not in (1, -1):
+        elif not power.exp.is_nonnegative and (fn.find(power.base, fn.Named, sp.Integral) or not sign(power.base)):
             found.add(Hypothesis("nonzero", power.base))
-    return found | {Hypothesis("unbounded support", h.law) for h in expression.atoms(fn.Hazard, fn.CumulativeHazard)}
+    return found | {Hypothesis("unbounded support", h.law) for h in fn.find(expression, fn.Hazard, fn.CumulativeHazard)}
 
 
 def _opened(integrand: sp.Expr) -> sp.Expr:
@@ -64,7 +65,7 @@ class Reduction:
 
     def _start(self, expression: sp.Expr) -> None:
         terms = unfold(expression, self.setting)
-        for law in sorted({node.law for node in expression.atoms(fn.LawFunction)}, key=str):
+        for law in sorted({node.law for node in fn.find(expression, fn.LawFunction)}, key=str):
             if isinstance(special := self.setting.special(law), Deterministic):
                 terms = [new for term in terms for new in rules.fix(term, law, special.value)]
         self._add(terms)
@@ -155,6 +156,7 @@ def cancels(parts: Sequence[tuple[Poly, Reduction]], setting: Setting) -> Lemma:
     return Lemma(tuple(parts), _SEAL)
 
 
+@lru_cache(maxsize=1 << 12)
 def fraction(e: sp.Expr, setting: Setting) -> tuple[Poly, Poly]:
     """An expression as a quotient of polynomials in constants and in blocks: integrals and functions."""
     if setting.is_constant(e):

@@ -24,6 +24,12 @@ ZERO = (0,) * WIDTH
 Scope = Mapping[sp.Symbol, Form]
 
 
+@lru_cache(maxsize=1 << 14)
+def _is_plain(expression: sp.Expr) -> bool:
+    nodes = fn.find(expression, fn.Node, sp.Integral, sp.Derivative, sp.Sum, sp.Piecewise)
+    return all(isinstance(node, fn.Moment) for node in nodes)
+
+
 @dataclass(frozen=True)
 class Setting:
     """The free variables, the inequalities assumed of them, and the laws that are not general."""
@@ -37,15 +43,12 @@ class Setting:
 
     def is_constant(self, expression: sp.Expr, scope: Any = ()) -> bool:
         """Whether it is free of variables and of integrals, so that it can be a coefficient."""
-        if any(s in self.variables or s in scope for s in expression.free_symbols):
-            return False
-        nodes = expression.atoms(fn.Node, sp.Integral, sp.Derivative, sp.Sum, sp.Piecewise)
-        return all(isinstance(node, fn.Moment) for node in nodes)
+        return _is_plain(expression) and not any(s in self.variables or s in scope for s in expression.free_symbols)
 
     def constant(self, expression: sp.Expr) -> Poly:
         if expression.has(sp.oo, -sp.oo, sp.zoo, sp.nan, sp.Float):
             raise Undecided(f"{expression} is not a finite exact number")
-        laws = {m: self.special(m.law) for m in expression.atoms(fn.Moment)}
+        laws = {m: self.special(m.law) for m in fn.find(expression, fn.Moment)}
         value = expression.xreplace({m: law.moment(int(m.args[1])) for m, law in laws.items() if law})
         if value.has(sp.zoo, sp.nan):
             raise Undecided(f"{expression} divides by zero")
@@ -105,7 +108,7 @@ def _coefficients(expression: sp.Expr) -> dict[Any, Any]:
 
 def linear(expression: sp.Expr, scope: Scope) -> list[tuple[Form, list[Form]]]:
     """The form of an expression, with the constraints under which it holds: one case for each min or max."""
-    if not expression.is_Atom and (extremes := expression.atoms(sp.Min, sp.Max)):
+    if not expression.is_Atom and (extremes := fn.find(expression, sp.Min, sp.Max)):
         node = min(extremes, key=lambda e: (e.count(sp.Min) + e.count(sp.Max), str(e)))
         options = {linear(option, scope)[0][0]: option for option in node.args}
         side = 1 if isinstance(node, sp.Max) else -1
