@@ -196,6 +196,20 @@ class Moment(LawFunction):
         return f"{self.law.name}.mean" if self.args[1] == 1 else super()._sympystr(printer)
 
 
+class Convolved(LawFunction):
+    """Convolved(law, t, n): the probability that the sum of n independent values is at most t."""
+
+    nargs, method = 3, "convolved"
+
+    @classmethod
+    def eval(cls, law: Label, *arguments: sp.Expr) -> sp.Expr | None:
+        t, count = arguments
+        return Step(t) if count == 0 else Cdf(law, t) if count == 1 else None
+
+    def written(self, printer: Any) -> str:
+        return call(printer, f"{{{self.law.notation[2]}}}^{{({printer._print(self.args[2])})}}", self.args[1:2])
+
+
 class Thinned(LawFunction):
     """Thinned(law, t, keep, first) solves k(t) = first(t) + integral of f(t - y) keep(y) k(y) over (0, t).
 

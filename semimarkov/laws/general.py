@@ -51,6 +51,10 @@ class Law(fn.Label):
         """The second central moment."""
         return self.moment(2) - self.mean**2
 
+    def convolved(self, t: Any, count: Any) -> sp.Expr:
+        """The distribution function of the sum of `count` independent values."""
+        return fn.Convolved(self, exact(t), exact(count))
+
     def renewal(self, t: Any) -> sp.Expr:
         """The mean number of renewals in (0, t]."""
         return fn.Renewal(self, exact(t))

@@ -35,7 +35,7 @@ _known: dict[tuple[Setting, sp.Expr], Lemma] = {}
 def _times(e: sp.Basic) -> frozenset[sp.Symbol]:
     times: Sequence[sp.Basic] = ()
     if isinstance(e, (fn.LawFunction, fn.Step, fn.Probability, sp.Min, sp.Max, AtInfinity)):
-        times = e.args[1:2] if isinstance(e, (fn.Thinned, AtInfinity)) else e.args
+        times = e.args[1:2] if isinstance(e, (fn.Thinned, fn.Convolved, AtInfinity)) else e.args
     elif isinstance(e, sp.Integral):
         times = [end for _, *ends in e.limits for end in ends]
     elif isinstance(e, sp.Derivative):

@@ -251,6 +251,11 @@ class _Unfolder:
             point = isinstance(e, fn.Hazard)
             parts = [(d, a) for d in self.atom(draft, Sort.DENSITY, law, a)] if point else self.below(draft, Sort.DENSITY, law, a)
             return [new for d, at in parts for new in self.survival(d, law, at, sp.S.NegativeOne)]
+        if isinstance(e, fn.Convolved) and e.args[2].is_Integer and e.args[2] > 0:
+            sums = [(draft, a)]
+            for _ in range(e.args[2]):
+                sums = [(new, add(rest, y, -1)) for d, rest in sums for new, y in self.below(d, Sort.DENSITY, law, rest)]
+            return [d for d, _ in sums]
         if isinstance(e, fn.Residual):
             drafts = [new for d in draft.from_zero(a) for new in d.from_zero(x)]
             if isinstance(self.setting.special(law), Exponential):

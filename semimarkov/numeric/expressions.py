@@ -1,0 +1,362 @@
+"""Evaluate formulas for concrete laws, on arrays.
+
+An inner integral that depends on one linear form of the outer variables is tabulated once. So the cost of
+nested integrals adds up instead of multiplying, and a whole curve costs little more than one point.
+"""
+
+import itertools
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from scipy import special
+
+from semimarkov.errors import InputError, Undecided
+from semimarkov.laws import concrete
+from semimarkov.laws import functions as fn
+from semimarkov.laws.integrals import peel
+from semimarkov.numeric import linear
+from semimarkov.numeric.laws import NumericLaw, Tabulated, numeric
+from semimarkov.numeric.quadrature import cumulative, gauss, graded, intervals
+from semimarkov.numeric.renewal import RenewalTable, sums_of
+from semimarkov.numeric.table import TINY, Array, Grid, Table
+from semimarkov.progress import checkpoint
+
+Env = Mapping[sp.Symbol, Array]
+#: An integral at more points than this is read from a table.
+DIRECT = 40
+MAX_POINTS = 30_000_000
+
+_ELEMENTARY: dict[type, Callable[..., Any]] = {
+    sp.exp: np.exp, sp.log: np.log, sp.sin: np.sin, sp.cos: np.cos, sp.tanh: np.tanh, sp.Abs: np.abs,
+    sp.erf: special.erf, sp.erfc: special.erfc, sp.erfinv: special.erfinv, sp.gamma: special.gamma,
+    sp.floor: np.floor, sp.ceiling: np.ceil,
+    sp.Min: lambda *x: reduce(np.minimum, x), sp.Max: lambda *x: reduce(np.maximum, x),
+    sp.Lt: np.less, sp.Le: np.less_equal, sp.Gt: np.greater, sp.Ge: np.greater_equal, sp.Eq: np.equal,
+}  # fmt: skip
+
+
+def elementary(e: sp.Basic, part: Callable[[sp.Basic], Any]) -> Any:
+    """The value of an arithmetic operation or a usual function, from the values of its parts."""
+    if e.is_Add:
+        return reduce(np.add, map(part, e.args))
+    if e.is_Mul:
+        return reduce(np.multiply, map(part, e.args))
+    if e.is_Pow:
+        return np.power(part(e.base), part(e.exp))
+    if isinstance(e, sp.Piecewise):
+        return np.select([part(c) if c is not sp.true else True for _, c in e.args], [part(v) for v, _ in e.args])
+    if isinstance(e, fn.Step):
+        return np.greater(part(e.args[0]), 0) * 1.0
+    if type(e) in _ELEMENTARY:
+        return _ELEMENTARY[type(e)](*map(part, e.args))
+    if e.is_number:
+        return np.float64(e)
+    if e.is_Symbol:
+        raise InputError(f"{e.name} needs a number. Give one with --set {e.name}=VALUE.")
+    raise Undecided(f"{type(e).__name__} cannot be evaluated numerically")
+
+
+@dataclass
+class _Leaf:
+    """A function of one positive argument."""
+
+    at: Callable[[Array], Array]
+    #: Points up to a given time between which it is smooth.
+    mesh: Callable[[float], Array]
+    kinks: list[float] = field(default_factory=list)
+    #: It is negligible beyond this.
+    cutoff: float = np.inf
+    #: Its value for a negative argument.
+    before: float = 0.0
+
+
+class Evaluator:
+    """Formulas on one grid. `functions` gives the free functions, and `composite` the laws defined by formulas."""
+
+    def __init__(
+        self,
+        laws: Mapping[str, concrete.Distribution],
+        grid: Grid,
+        functions: Mapping[str, sp.Lambda] | None = None,
+        composite: Mapping[str, sp.Lambda] | None = None,
+        times: Iterable[float] = (),
+    ) -> None:
+        self._given, self._functions, self._composite = laws, functions or {}, composite or {}
+        self._laws = {role: numeric(law) for role, law in laws.items()}
+        scale = min([law.scale for law in self._laws.values() if law.scale > 0] or [1.0])
+        self.grid = replace(
+            grid,
+            scale=scale,
+            floor=min([scale * 1e-2, *(t for t in times if t > 0)]),
+            exponent=min((law.exponent for law in self._laws.values()), default=1.0),
+        )
+        self._leaves: dict[Any, _Leaf] = {}
+        self._constants: dict[sp.Expr, Any] = {}
+
+    def law(self, label: fn.Label) -> NumericLaw:
+        name = label.name
+        if name not in self._laws and name in self._composite:
+            body = self._composite[name].expr
+            parts = [self.law(node.law) for node in fn.find(body, fn.LawFunction)]
+            kinks = tuple(sums_of(sorted({k for part in parts for k in part.kinks}), 2))
+            end = sum(sorted(part.cutoff for part in parts)[-2:])
+            self._laws[name] = Tabulated(lambda t: self.array(body, {fn.AGE: t}), self.grid, end, kinks)
+        if name not in self._laws:
+            raise InputError(f"the law '{name}' is needed. Give it with --law {name}=LAW, or use --example.")
+        return self._laws[name]
+
+    def array(self, e: sp.Expr, env: Env) -> Array:
+        """The expression at the points of `env`, whose arrays have one length."""
+        with np.errstate(all="ignore"):
+            return np.broadcast_to(self._value(e, env), (len(next(iter(env.values()), [0])),)).astype(float)
+
+    def _value(self, e: sp.Basic, env: Env) -> Any:
+        if e.is_Symbol and e in env:
+            return env[e]
+        if e.is_Number:
+            return np.float64(e)
+        if isinstance(e, fn.Moment):
+            return self._moment(e)
+        if isinstance(e, fn.Residual):
+            return self._value(linear.residual_by_definition(e), env)
+        if isinstance(e, (fn.LawFunction, fn.Probability)):
+            return self._apply(self._leaf(e), self._value(e.args[1], env))
+        if isinstance(e, sp.Integral):
+            return self._integral(e, env)
+        if isinstance(e, sp.Sum):
+            return self._series(e, env)
+        if e.is_Mul and (split := linear.ratios_of_tails(e)):
+            # A ratio of two tails can be moderate where each of them underflows.
+            logarithm = 0
+            for node, power in split[0]:
+                law, t = self.law(node.law), np.atleast_1d(np.maximum(self._value(node.args[1], env), TINY))
+                logarithm += self._value(power, env) * (law.log_pdf(t) if isinstance(node, fn.Pdf) else law.log_sf(t))
+            return np.exp(logarithm) * self._value(split[1], env)
+        return elementary(e, lambda part: self._value(part, env))
+
+    def _apply(self, leaf: _Leaf, t: Any) -> Array:
+        t = np.atleast_1d(t)
+        if t.min(initial=1) >= TINY:
+            return leaf.at(t)
+        return np.where(t < 0, leaf.before, leaf.at(np.maximum(t, TINY)))
+
+    def _moment(self, e: fn.Moment) -> Any:
+        law, order = self.law(e.law), int(e.args[1])
+        if order == 1 or isinstance(law, Tabulated):
+            return np.float64(law.moment(order) if isinstance(law, Tabulated) else law.mean)
+        return np.float64(self._given[e.law.name].moment(order))
+
+    def _series(self, e: sp.Sum, env: Env) -> Any:
+        """A series of probabilities whose terms rise and then die out."""
+        [(n, low, high)], total = e.limits, np.zeros(1)
+        for k in range(int(low), int(min(high, 5000)) + 1):
+            term = self._value(e.function.xreplace({n: sp.Integer(k)}), env)
+            total = total + term
+            tails = [self._value(node.xreplace({n: sp.Integer(k)}), env) for node in e.function.atoms(fn.Convolved)]
+            if high == k or (high == sp.oo and tails and np.all(reduce(np.minimum, tails) < 1e-17)):
+                return total
+        raise InputError("a series needs more than 5000 terms here. Use the asymptotic quantities, or simulate.")
+
+    def _mesh(self, law: NumericLaw) -> Array:
+        if law not in self._leaves:
+            table = Table(law.sf if law.cutoff == law.mean else law.pdf, self.grid, law.kinks)
+            self._leaves[law] = _Leaf(table, table.mesh)
+        return self._leaves[law].mesh(max(law.cutoff, self.grid.floor))
+
+    def _leaf(self, node: sp.Expr) -> _Leaf:
+        """The function of its time argument that a node is; laws that are equal share it."""
+        label = node.args[0]
+        key = (type(node), label if isinstance(node, fn.Probability) else self.law(label), node.args[2:])
+        if key not in self._leaves:
+            self._leaves[key] = self._probability(label) if isinstance(node, fn.Probability) else self._of_law(node)
+        return self._leaves[key]
+
+    def _tabulated(self, function: Callable[[Array], Array], kinks: list[float], exact_reach: bool = False) -> _Leaf:
+        table = Table(function, self.grid, kinks, exact_reach)
+        return _Leaf(table, table.mesh, kinks)
+
+    def _probability(self, label: fn.Label) -> _Leaf:
+        if label.name not in self._functions:
+            raise InputError(f"the function '{label.name}' is needed. Give it with --set {label.name}=FORMULA, in t.")
+        body = self._functions[label.name].expr
+
+        def at(t: Array) -> Array:
+            return checked_probability(label.name, self.array(body, {fn.AGE: t}), t)
+
+        return replace(self._tabulated(at, linear.corners(body, fn.AGE), exact_reach=True), at=at)
+
+    def _of_law(self, node: Any) -> _Leaf:
+        law, grid = self.law(node.law), self.grid
+        kinks = list(law.kinks)
+        direct = {
+            fn.Pdf: law.pdf, fn.Survival: law.sf, fn.Cdf: law.cdf,
+            fn.Hazard: law.hazard, fn.CumulativeHazard: law.cumulative_hazard,
+        }  # fmt: skip
+        if type(node) in direct:
+            cutoff = law.cutoff if isinstance(node, (fn.Pdf, fn.Survival)) else np.inf
+            return _Leaf(direct[type(node)], lambda _: self._mesh(law), kinks, cutoff, float(isinstance(node, fn.Survival)))
+        given = self._given.get(node.law.name)
+        if isinstance(node, fn.Convolved):
+            return self._convolved(node, given)
+        if isinstance(given, concrete.Deterministic):
+            raise InputError(f"{node.law.name} ~ {given} has no density, so no renewal density. Use simulate for it.")
+        if isinstance(node, fn.Renewal):
+            density = self._leaf(fn.RenewalDensity(node.law, fn.AGE))
+            table = Table(lambda t: cumulative(density.at, density.mesh(float(t.max())), t, grid), grid, density.kinks)
+            return _Leaf(lambda t: (table if len(t) > DIRECT else table.function)(t), table.mesh, density.kinks)
+        if isinstance(node, fn.Thinned):
+            keep, first = (part.expr for part in node.args[2:])
+            kinks = [k for call in keep.atoms(fn.Probability) for k in self._leaf(call).kinks]
+            first_at, keep_at = ((lambda t, e=e: self.array(e, {fn.AGE: t})) for e in (first, keep))
+            solver = RenewalTable(law, self._mesh(law), grid, first_at, keep_at, kinks)
+        elif isinstance(given, concrete.Exponential):
+            return _Leaf(lambda t: np.full(t.shape, 1 / law.mean), lambda _: np.empty(0))
+        else:
+            solver = RenewalTable(law, self._mesh(law), grid)
+        return _Leaf(solver, solver.mesh, list(solver.kinks))
+
+    def _convolved(self, node: fn.Convolved, given: concrete.Distribution | None) -> _Leaf:
+        count = int(node.args[2])
+        if isinstance(given, (concrete.Gamma, concrete.Exponential)):
+            total = numeric(concrete.Gamma(getattr(given, "shape", 1) * sp.Integer(count), given.rate))
+            return _Leaf(total.cdf, lambda _: self._mesh(total))
+        step = sp.Integral(fn.Pdf(node.law, z := sp.Dummy("z")) * fn.Convolved(node.law, fn.AGE - z, count - 1), (z, 0, fn.AGE))
+        return self._tabulated(lambda t: self._quadrature(step, {fn.AGE: t}), sums_of(self.law(node.law).kinks, count))
+
+    def _inner(self, node: sp.Integral) -> _Leaf:
+        """An integral as a function of `linear.Y`."""
+        if node not in self._leaves:
+            kinks = sorted({k for leaf, _ in self._parts(node.function, None) for k in leaf.kinks})[:20]
+            mixed = {abs(a + s * b) for a, b in itertools.combinations_with_replacement([0.0, *kinks], 2) for s in (1, -1)}
+            self._leaves[node] = self._tabulated(
+                lambda y: self._quadrature(node, {linear.Y: y}),
+                sorted({float(f"{k:.14g}") for k in mixed if k > 1e-9 * self.grid.scale}),
+                linear.has_offsets(node),
+            )
+        return self._leaves[node]
+
+    def _integral(self, node: sp.Integral, env: Env) -> Any:
+        if not linear.symbols(node):
+            if node not in self._constants:
+                self._constants[node] = self._quadrature(node, {linear.Y: np.ones(1)})
+            return self._constants[node]
+        single = linear.as_function(node)
+        if single is not None:
+            y = np.atleast_1d(self._value(single[1], env))
+            if y.min(initial=1) > 0 and (len(y) > DIRECT and not linear.is_cumulative(single[0]) or len(y) > 100 * DIRECT):
+                return self._inner(single[0]).at(y)
+            node, env = single[0], {linear.Y: y}
+        return self._quadrature(node, env)
+
+    def _parts(self, body: sp.Expr, d: sp.Symbol | None) -> list[tuple[_Leaf, sp.Expr]]:
+        """The functions in an integrand that depend on `d`, each with its argument."""
+        if d is not None and d not in linear.symbols(body):
+            return []
+        if isinstance(body, fn.Residual):
+            return self._parts(linear.residual_by_definition(body), d)
+        if isinstance(body, (fn.LawFunction, fn.Probability)) and not isinstance(body, fn.Moment):
+            return [(self._leaf(body), body.args[1])]
+        if isinstance(body, sp.Integral) and linear.symbols(body):
+            single = linear.as_function(body)
+            if single:
+                return [(self._inner(single[0]), single[1])]
+            # A function of several variables changes where its integrand does at its limits.
+            inner, z, *ends = peel(body)
+            found = [part for end in ends if end.is_finite is not False for part in self._parts(inner.xreplace({z: end}), d)]
+            return [(replace(leaf, cutoff=np.inf), argument) for leaf, argument in found]
+        corner = _Leaf(np.asarray, lambda _: np.zeros(1))
+        if isinstance(body, fn.Step):
+            return [(corner, body.args[0])]
+        found = [part for argument in body.args for part in self._parts(argument, d)]
+        if isinstance(body, (sp.Min, sp.Max)):
+            found += [(corner, a - b) for a, b in itertools.combinations(body.args, 2)]
+        if isinstance(body, sp.exp):
+            found.append((_Leaf(np.asarray, lambda _: 2.0 ** np.arange(-1, 6.1, 0.75), cutoff=64.0), -body.args[0]))
+        if not body.is_Mul and not isinstance(body, sp.exp) or linear.ratios_of_tails(body):
+            found = [(replace(leaf, cutoff=np.inf), argument) for leaf, argument in found]
+        return found
+
+    def _quadrature(self, node: sp.Integral, env: Env) -> Array:
+        checkpoint()
+        body, z, low, high = peel(node)
+        env = {x: env[x] for x in env if x in linear.symbols(node)} or {linear.Y: np.ones(len(next(iter(env.values()))))}
+        if linear.is_cumulative(node) and (high != sp.oo or self._reach(body, z) < np.inf):
+            y, upto = env[linear.Y], None if high != sp.oo else self._reach(body, z)
+            meshes = [leaf.mesh(min(upto or float(y.max()), leaf.cutoff)) for leaf, _ in self._parts(body, z)]
+            y = np.minimum(y, self._reach(body, z))
+            return cumulative(lambda t: self.array(body, {z: t}), np.concatenate([[], *meshes]), y, self.grid, upto)
+        if sp.oo in (low, -high) or low == -sp.oo:
+            raise Undecided("an integral over an infinite range must run from a finite time up to oo")
+        if high != sp.oo:
+            length = self.array(high - low, env)
+            total = np.zeros(len(length))
+            for sign in (s for s in (1, -1) if (s * length > 0).any()):
+                half = np.maximum(sign * length, 0) / 2
+                total += sign * (self._side(body, z, low, sign, env, half) + self._side(body, z, high, -sign, env, half))
+            return total
+        span = sum(law.cutoff for law in self._laws.values()) or 1.0
+        size = len(next(iter(env.values())))
+        total = self._side(body, z, low, 1, env, np.full(size, span))
+        for _ in range(24):
+            more = self._side(body, z, low, 1, env, np.full(size, 4 * span), start=span)
+            total, span = total + more, 4 * span
+            if np.all(np.abs(more) <= 0.1 * self.grid.tolerance * np.abs(total).max()):
+                return total
+        raise Undecided("an integral does not converge for these laws")
+
+    def _reach(self, body: sp.Expr, z: sp.Symbol) -> float:
+        return min((leaf.cutoff for leaf, argument in self._parts(body, z) if argument == z), default=np.inf)
+
+    def _side(self, body: sp.Expr, z: sp.Symbol, end: sp.Expr, sign: int, env: Env, length: Array, start: float = 0) -> Array:
+        """The integral over the distances from `start` to `length` from one end of the range."""
+        body, d = linear.from_end(body, z, end, sign)
+        begin, stop, lines = np.full(len(length), float(start)), length, []
+        for leaf, argument in self._parts(body, d):
+            slope, at_end = linear.slope(argument, d)
+            if slope is not None:
+                slope, offset = float(self.array(slope, {})[0]), self.array(at_end, env)
+                lines.append((leaf, slope, offset, at_end == 0))
+                edge = (leaf.cutoff - offset) / slope
+                begin, stop = (begin, np.minimum(stop, edge)) if slope > 0 else (np.maximum(begin, edge), stop)
+        live = stop > begin
+        if not live.any():
+            return np.zeros(len(length))
+        singular = any(vanishes for *_, vanishes in lines) or linear.has_fractional_powers(body)
+        cuts = graded(length, self.grid, None if singular else 8.0)
+        for leaf, slope, offset, vanishes in lines:
+            farthest = np.maximum(offset + slope * stop, offset + slope * begin)[live].max()
+            cuts.append((leaf.mesh(max(float(farthest), TINY)) - (0 if vanishes else offset[:, None])) / slope)
+            knee = np.abs(offset / slope)
+            if slope > 0 and not vanishes and (knee < np.minimum(length, self.grid.scale))[live].any():
+                steps = self.grid.descent(1.0)
+                cuts.append(np.minimum(knee[:, None] * np.append(steps[:3], 1 / steps[1:]), self.grid.scale))
+        for node, _ in (linear.ratios_of_tails(body) or [()])[0]:
+            # The ratio falls from 1 on the scale of the failure rate's reciprocal.
+            steep = self.law(node.law).hazard(np.maximum(self.array(node.args[1].xreplace({d: 0}), env), self.grid.scale))
+            cuts.append(np.nan_to_num(1 / steep, posinf=0)[:, None] * 2.0 ** np.arange(-2, 6.1))
+        row, low, high = intervals(begin, stop, cuts)
+        if len(row) * self.grid.gauss > MAX_POINTS:
+            raise Undecided("an integral of several variables is too costly to evaluate; simulate gives its value")
+        total = np.zeros(len(length))
+        for part in (slice(k, k + 6000) for k in range(0, len(row), 6000)):
+            nodes, weights = gauss(low[part], high[part], self.grid)
+            inner = {x: np.repeat(values[row[part]], self.grid.gauss) for x, values in env.items()}
+            values = self.array(body, {**inner, d: nodes.ravel()}).reshape(nodes.shape)
+            total += np.bincount(row[part], (values * weights).sum(axis=1), len(length))
+        return total
+
+
+def checked_probability(name: str, values: Array, t: Array) -> Array:
+    """The values of a free function, which must be probabilities."""
+    bad = ~((values >= 0) & (values <= 1))
+    if bad.any():
+        first = np.flatnonzero(bad)[np.argmin(t[bad])]
+        raise InputError(
+            f"{name} is a probability, but is {values[first]:.6g} at t = {t[first]:.6g}. "
+            "Keep it between 0 and 1, as in max(1 - t/100, 0)."
+        )
+    return values

@@ -1,0 +1,357 @@
+"""Concrete laws on NumPy arrays of positive times: their functions, their scales, and sampling."""
+
+from collections.abc import Callable
+from functools import cached_property, lru_cache
+from typing import Any
+
+import mpmath
+import numpy as np
+import sympy as sp
+from scipy import special
+
+from semimarkov.errors import InputError
+from semimarkov.laws import concrete
+from semimarkov.numeric.quadrature import cumulative
+from semimarkov.numeric.table import TINY, Array, Grid, Table
+
+Rng = np.random.Generator
+
+
+class NumericLaw:
+    """A law with numbers for parameters. Subclasses give the logarithms, or the functions themselves."""
+
+    mean: float
+    #: Points at which the density is not smooth.
+    kinks: tuple[float, ...] = ()
+    #: The failure rate at a great age, where it is known.
+    final_hazard: float | None = None
+
+    def log_pdf(self, t: Array) -> Array:
+        return np.log(self.pdf(t))
+
+    def log_sf(self, t: Array) -> Array:
+        return np.log(self.sf(t))
+
+    def pdf(self, t: Array) -> Array:
+        return np.exp(self.log_pdf(t))
+
+    def sf(self, t: Array) -> Array:
+        return np.exp(self.log_sf(t))
+
+    def cdf(self, t: Array) -> Array:
+        return -np.expm1(self.log_sf(t))
+
+    def hazard(self, t: Array) -> Array:
+        return np.exp(self.log_pdf(t) - self.log_sf(t))
+
+    def cumulative_hazard(self, t: Array) -> Array:
+        small = self.cdf(t)
+        return np.where(small < 0.5, -np.log1p(-np.minimum(small, 0.5)), -self.log_sf(t))
+
+    def sample(self, rng: Rng, size: int) -> Array:
+        return self.at_cumulative_hazard(rng.standard_exponential(size))
+
+    def sample_after(self, rng: Rng, age: Array) -> Array:
+        """What is left of lives that have lasted `age`."""
+        spent = self.cumulative_hazard(np.maximum(age, TINY))
+        return np.maximum(self.at_cumulative_hazard(spent + rng.standard_exponential(len(age))) - age, 0)
+
+    def at_cumulative_hazard(self, level: Array) -> Array:
+        """The time by which the cumulative hazard reaches a level."""
+        return np.exp(np.interp(np.log(level), *self._inverse))
+
+    @cached_property
+    def _inverse(self) -> tuple[Array, Array]:
+        last = self.cutoff * (1e4 if self.final_hazard is not None else 1)
+        t = np.concatenate([np.geomspace(TINY**0.3, 1e-3, 5000), np.geomspace(1e-3, last / self.scale, 200_000)])
+        t = np.unique(np.concatenate([t * self.scale, self.kinks]))
+        with np.errstate(all="ignore"):
+            level = np.log(np.maximum.accumulate(self.cumulative_hazard(t)))
+        return level[np.isfinite(level)], np.log(t[np.isfinite(level)])
+
+    def _first(self, holds: Callable[[Array], Any], times: Array) -> float:
+        with np.errstate(all="ignore"):
+            return float(times[np.argmax(np.append(holds(times)[:-1], True))])
+
+    @cached_property
+    def cutoff(self) -> float:
+        """A time beyond which even the mean has nothing left."""
+        times = self.mean * np.concatenate([np.geomspace(1, 1e3, 100), np.geomspace(1e3, 1e60, 200)])
+        return self._first(lambda t: self.sf(t) * t / self.mean < 1e-20, times)
+
+    @cached_property
+    def scale(self) -> float:
+        """The time scale near 0: about the median."""
+        return self._first(lambda t: self.cdf(t) > 0.4, self.mean * np.geomspace(1e-30, 2, 200))
+
+    @cached_property
+    def exponent(self) -> float:
+        """F(t) is of order t**exponent at 0; anything above 1 counts as 1."""
+        with np.errstate(all="ignore"):
+            low, high = self.cdf(self.scale * np.array([1e-24, 1e-12]))
+        return float(np.clip(np.log(high / low) / np.log(1e12), 0.02, 1)) if low > 0 else 1.0
+
+
+class _Weibull(NumericLaw):
+    def __init__(self, shape: float, scale: float) -> None:
+        self.shape, self.unit, self.mean = shape, scale, scale * float(special.gamma(1 + 1 / shape))
+        self.final_hazard = 1 / scale if shape == 1 else np.inf if shape > 1 else 0.0
+
+    def log_sf(self, t: Array) -> Array:
+        return -np.minimum(t / self.unit, 1e300 ** min(1 / self.shape, 1)) ** self.shape
+
+    def hazard(self, t: Array) -> Array:
+        return self.shape / self.unit * (t / self.unit) ** (self.shape - 1)
+
+    def log_pdf(self, t: Array) -> Array:
+        return np.log(self.shape / self.unit) + (self.shape - 1) * np.log(t / self.unit) + self.log_sf(t)
+
+    def at_cumulative_hazard(self, level: Array) -> Array:
+        return self.unit * level ** (1 / self.shape)
+
+
+class _Gamma(NumericLaw):
+    def __init__(self, shape: float, rate: float) -> None:
+        self.shape, self.rate, self.mean, self.final_hazard = shape, rate, shape / rate, rate
+        with mpmath.workdps(40):
+            a = mpmath.mpf(shape)
+            self._constant = float(a * mpmath.log(a) - a - mpmath.loggamma(a) - mpmath.log(a / rate))
+
+    def log_pdf(self, t: Array) -> Array:
+        # Written around the mean, so that a large shape loses no digits.
+        x = t / self.mean
+        return self._constant + (self.shape - 1) * np.log(x) - self.shape * (x - 1)
+
+    def sf(self, t: Array) -> Array:
+        return special.gammaincc(self.shape, self.rate * t)
+
+    def cdf(self, t: Array) -> Array:
+        return special.gammainc(self.shape, self.rate * t)
+
+    def log_sf(self, t: Array) -> Array:
+        tail = self.sf(t)
+        result, far = np.log(np.maximum(tail, TINY)), tail < 1e-250
+        if far.any():
+            # Legendre's continued fraction for the reciprocal of the failure rate.
+            x, fraction = self.rate * t[far], 0.0
+            for k in range(40, 0, -1):
+                fraction = k * (self.shape - k) / (x + 2 * k + 1 - self.shape + fraction)
+            result[far] = self.log_pdf(t[far]) + np.log(t[far] / (x + 1 - self.shape + fraction))
+        return result
+
+    def sample(self, rng: Rng, size: int) -> Array:
+        if self.shape in (2, 3):
+            return -np.log((1 - rng.random((int(self.shape), size))).prod(axis=0)) / self.rate
+        return rng.standard_gamma(self.shape, size) / self.rate
+
+
+class _Lognormal(NumericLaw):
+    final_hazard = 0.0
+
+    def __init__(self, mu: float, sigma: float) -> None:
+        self.mu, self.sigma, self.mean = mu, sigma, float(np.exp(mu + sigma**2 / 2))
+
+    def log_pdf(self, t: Array) -> Array:
+        return -(((np.log(t) - self.mu) / self.sigma) ** 2) / 2 - np.log(t * self.sigma * np.sqrt(2 * np.pi))
+
+    def log_sf(self, t: Array) -> Array:
+        return special.log_ndtr((self.mu - np.log(t)) / self.sigma)
+
+    def sample(self, rng: Rng, size: int) -> Array:
+        return rng.lognormal(self.mu, self.sigma, size)
+
+
+class _Uniform(NumericLaw):
+    def __init__(self, low: float, high: float) -> None:
+        self.low, self.high, self.mean = low, high, (low + high) / 2
+        self.kinks, self.cutoff = (low, high) if low else (high,), high
+
+    def pdf(self, t: Array) -> Array:
+        return ((self.low <= t) & (t < self.high)) / (self.high - self.low)
+
+    def sf(self, t: Array) -> Array:
+        return np.clip((self.high - t) / (self.high - self.low), 0, 1)
+
+    def cdf(self, t: Array) -> Array:
+        return np.clip((t - self.low) / (self.high - self.low), 0, 1)
+
+    def at_cumulative_hazard(self, level: Array) -> Array:
+        return self.high - (self.high - self.low) * np.exp(-level)
+
+
+class _Fixed(NumericLaw):
+    def __init__(self, value: float) -> None:
+        self.mean = self.cutoff = self.scale = value
+        self.kinks, self.exponent = (value,) if value else (), 1.0
+
+    def pdf(self, t: Array) -> Array:
+        raise InputError("a deterministic law has no density, which this formula needs. Use simulate.")
+
+    def log_sf(self, t: Array) -> Array:
+        return np.where(t < self.mean, 0, -np.inf)
+
+    def at_cumulative_hazard(self, level: Array) -> Array:
+        return np.full(len(level), self.mean)
+
+
+class _Mixture(NumericLaw):
+    def __init__(self, probabilities: Array, rates: Array) -> None:
+        self.weights, self.rates = probabilities[probabilities > 0], rates[probabilities > 0]
+        self.mean, self.final_hazard = float(self.weights @ (1 / self.rates)), float(self.rates.min())
+        self.scale = 0.5 / float(self.rates.max())
+
+    def _log(self, t: Array, weights: Array) -> Array:
+        slowest = self.rates.min()
+        return np.log(np.exp(-t[..., None] * (self.rates - slowest)) @ weights) - slowest * t
+
+    def log_pdf(self, t: Array) -> Array:
+        return self._log(t, self.weights * self.rates)
+
+    def log_sf(self, t: Array) -> Array:
+        return self._log(t, self.weights)
+
+    def cdf(self, t: Array) -> Array:
+        return -np.expm1(-t[..., None] * self.rates) @ self.weights
+
+    def sample(self, rng: Rng, size: int) -> Array:
+        return rng.standard_exponential(size) / rng.choice(self.rates, size, p=self.weights)
+
+
+class _Frozen(NumericLaw):
+    def __init__(self, frozen: Any) -> None:
+        self.frozen, self.mean = frozen, float(frozen.mean())
+        self.kinks = tuple(float(end) for end in frozen.support() if 0 < end < np.inf)
+
+    def log_pdf(self, t: Array) -> Array:
+        return np.nan_to_num(self.frozen.logpdf(t), nan=-np.inf, neginf=-np.inf, posinf=-np.inf)
+
+    def log_sf(self, t: Array) -> Array:
+        return self.frozen.logsf(t)
+
+    def cdf(self, t: Array) -> Array:
+        return self.frozen.cdf(t)
+
+    def sample(self, rng: Rng, size: int) -> Array:
+        return self.frozen.rvs(size=size, random_state=rng)
+
+
+class Tabulated(NumericLaw):
+    """A law known by its density alone. `grid` must know its scale, and `end` is where it has died out."""
+
+    def __init__(self, density: Callable[[Array], Array], grid: Grid, end: float, kinks: tuple[float, ...]) -> None:
+        self.kinks, self._end, self._density = kinks, end, Table(density, grid, kinks)
+        mesh, top = self._density.mesh(end), np.array([end])
+        self.mass = float(cumulative(self._density, mesh, top, grid)[0])
+        self.moment = lambda order: float(cumulative(lambda t: t**order * self._density(t), mesh, top, grid)[0])
+        self.mean = self.moment(1)
+        self._head = Table(lambda t: cumulative(self._density, mesh, np.minimum(t, end), grid), grid, kinks)
+        self._tail = Table(lambda t: cumulative(self._density, mesh, t, grid, upto=end), grid, kinks)
+        self.cutoff = end
+
+    def _inside(self, table: Table, t: Array, beyond: float) -> Array:
+        return np.where(t < self._end, np.maximum(table(np.minimum(t, self._end)), 0), beyond)
+
+    def pdf(self, t: Array) -> Array:
+        return self._inside(self._density, t, 0)
+
+    def cdf(self, t: Array) -> Array:
+        return self._inside(self._head, t, 1)
+
+    def sf(self, t: Array) -> Array:
+        return self._inside(self._tail, t, 0)
+
+
+def _precisely(formula: sp.Expr, t: sp.Symbol, digits: int) -> Callable[[Array], Array]:
+    """A formula evaluated by mpmath, which neither overflows nor cancels."""
+    function = sp.lambdify(t, formula, "mpmath")
+
+    def evaluate(times: Array) -> Array:
+        with mpmath.workdps(digits):
+            values = [function(mpmath.mpf(x)) for x in times.tolist()]
+        if any(isinstance(value, mpmath.mpc) for value in values):
+            raise InputError(f"the density {formula} is not real for every t > 0. Give low= and high=.")
+        return np.array([float(value) for value in values])
+
+    return evaluate
+
+
+def _from_formula(law: concrete.Distribution, digits: int) -> Tabulated:
+    t = sp.Symbol("t", positive=True)
+    density = _precisely(law.pdf(t), t, digits)
+    ends = [float(getattr(law, name, default)) for name, default in (("low", 0), ("high", np.inf))]
+    kinks = tuple(end for end in ends if 0 < end < np.inf)
+    probe = np.unique(np.concatenate([np.geomspace(1e-40, 1e60, 801), np.linspace(ends[0], min(ends[1], 1e60), 9)[1:-1]]))
+    mass = density(probe) * probe
+    if mass.min() < 0 or not mass.max() > 0:
+        raise InputError(f"{law} is not a density: it must be positive somewhere and negative nowhere.")
+    scale = float(probe[np.argmax(mass >= mass.max() / 2)])
+    alive = probe[mass * probe > 1e-22 * mass.max() * scale]
+    if alive[-1] == probe[-1]:
+        raise InputError(f"{law} has an infinite mean, or nearly so; the theorems need a finite one.")
+    low, high = density(scale * np.array([1e-24, 1e-12])) * [1e-12, 1]
+    exponent = float(np.clip(np.log(high / low) / np.log(1e12), 0.02, 1)) if low > 0 else 1.0
+    grid = Grid(22, 18, 3e-14, 1.0, scale, scale * 1e-6, exponent)
+    tabulated = Tabulated(density, grid, min(float(alive[-1]) * 1.4, ends[1]), kinks)
+    if abs(tabulated.mass - 1) > 1e-11:
+        raise InputError(f"{law} integrates to {tabulated.mass:.12g}, not to 1. Divide it by that integral, exactly.")
+    return tabulated
+
+
+class _Coxian(NumericLaw):
+    def __init__(self, law: concrete.Coxian) -> None:
+        self.rates, self.onward = np.array(law.rates, dtype=float), np.array(law.probabilities, dtype=float)
+        reached = np.cumprod(np.append(1, self.onward)) > 0
+        self.mean, self.final_hazard = float(law.mean), float(self.rates[reached].min())
+        t, scale, slowest = sp.Symbol("t", positive=True), 0.5 / self.rates.max(), min(np.array(law.rates)[reached])
+        grid, digits = Grid(22, 18, 3e-14, 1.0, scale, scale * 1e-6), 40 + 25 * len(self.rates)
+        # With the slowest decay taken out, the tables keep their relative accuracy at any age.
+        self._pdf, self._sf, self._cdf = (
+            Table(_precisely(formula, t, digits), grid)
+            for formula in (law.pdf(t) * sp.exp(slowest * t), law.sf(t) * sp.exp(slowest * t), 1 - law.sf(t))
+        )
+        self.scale, self.exponent, self._slowest = scale, 1.0, float(slowest)
+
+    def log_pdf(self, t: Array) -> Array:
+        return np.log(np.maximum(self._pdf(t), TINY)) - self._slowest * t
+
+    def log_sf(self, t: Array) -> Array:
+        return np.log(np.maximum(self._sf(t), TINY)) - self._slowest * t
+
+    def cdf(self, t: Array) -> Array:
+        return self._cdf(t)
+
+    @cached_property
+    def cutoff(self) -> float:
+        return self._first(lambda t: self.sf(t) < 1e-23, np.linspace(1, 60 + 6 * len(self.rates), 60) / self._slowest)
+
+    def sample(self, rng: Rng, size: int) -> Array:
+        going = np.cumprod(rng.random((size, len(self.rates))) < np.append(1, self.onward), axis=1)
+        return (going * rng.standard_exponential(going.shape)) @ (1 / self.rates)
+
+
+@lru_cache(maxsize=2048)
+def numeric(law: concrete.Distribution) -> NumericLaw:
+    """The numerical form of a concrete law."""
+    if law.free_symbols:
+        name = min(symbol.name for symbol in law.free_symbols)
+        raise InputError(f"{law} needs a number for {name}. Give one with --set {name}=VALUE.")
+    numbers = [] if isinstance(law, concrete.Density) else [np.array(v, dtype=float)[()] for v in law.parameters.values()]
+    made: NumericLaw
+    if isinstance(law, concrete.Exponential):
+        made = _Weibull(1.0, 1 / numbers[0])
+    elif isinstance(law, concrete.Coxian):
+        made = _Coxian(law)
+    elif isinstance(law, concrete.Density):
+        made = _from_formula(law, 30)
+    elif isinstance(law, concrete.SciPyLaw):
+        made = _Frozen(law.frozen)
+    else:
+        kinds: dict[str, Callable[..., NumericLaw]] = {
+            "erlang": _Gamma, "gamma": _Gamma, "weibull": _Weibull, "lognormal": _Lognormal,
+            "uniform": _Uniform, "deterministic": _Fixed, "hyperexponential": _Mixture,
+        }  # fmt: skip
+        with np.errstate(over="ignore"):
+            made = kinds[law.family](*numbers)
+    if not np.isfinite(made.mean):
+        raise InputError(f"{law} has an infinite mean, or one too large to compute with; the theorems need a finite one.")
+    return made

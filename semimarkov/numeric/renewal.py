@@ -1,0 +1,137 @@
+"""The renewal equation k = first + f * (keep k), by collocation on the panels of a table.
+
+Each panel is a spectral element, so the error falls exponentially with the number of nodes. Panels narrow
+geometrically towards 0, where a density may be singular, and widen once the solution is smooth. No series
+is cut. The convolution is written as F(t) k(t) plus the integral of f(s) (k(t - s) - k(t)), so that no
+mass is lost to quadrature, and the error does not grow with the horizon.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from semimarkov.numeric.laws import NumericLaw
+from semimarkov.numeric.quadrature import gauss, graded, intervals
+from semimarkov.numeric.table import Array, Grid, Table, trend
+from semimarkov.progress import checkpoint
+
+Function = Callable[[Array], Array]
+PANELS_AT_ONCE = 16
+
+
+def sums_of(kinks: Sequence[float], order: int, most: int = 150) -> list[float]:
+    """Where convolution powers are not smooth: the sums of up to `order` kinks."""
+    found, latest = set(kinks), set(kinks)
+    for _ in range(order - 1):
+        latest = {float(f"{a + b:.15g}") for a in latest for b in kinks}
+        if len(found | latest) > most:
+            break
+        found |= latest
+    return sorted(found)
+
+
+class RenewalTable(Table):
+    """The renewal density of a law, or the density of a thinned or delayed process."""
+
+    def __init__(
+        self,
+        law: NumericLaw,
+        mesh: Array,
+        grid: Grid,
+        first: Function | None = None,
+        keep: Function | None = None,
+        kinks: Sequence[float] = (),
+    ) -> None:
+        super().__init__(first or law.pdf, grid, [*sums_of(law.kinks, 12), *kinks])
+        self.law, self._law_mesh, self._keep = law, mesh, keep
+        #: The limit of an ordinary renewal density, and the time from which it equals that limit.
+        self._limit, self.settled = 1 / law.mean if first is None and keep is None else None, np.inf
+
+    def __call__(self, t: Array) -> Array:
+        self.reach(float(t.max(initial=0)))
+        early = t < self.settled
+        if early.all():
+            return self.interpolate(t)
+        values = np.full(t.shape, self._limit)
+        values[early] = self.interpolate(t[early])
+        return values
+
+    def reach(self, limit: float) -> None:
+        if min(limit, self.settled) <= self.edges[-1] and len(self.slopes):
+            return
+        edges = self.proposal(limit)
+        before = np.full(len(edges) - 1, np.inf)
+        while len(before) and self.settled == np.inf:
+            checkpoint()
+            block = edges[: PANELS_AT_ONCE + 1]
+            low, high = block[:-1], block[1:]
+            t, values, series, slopes = self._solve(block)
+            flaw = self.flaws(t, values, series, slopes)
+            good = self.acceptable(flaw, before[: len(low)], low, high)
+            count = int(np.argmin(np.append(good, False)))
+            self.append(high[:count], series[:count], slopes[:count])
+            self._notice_limit(low[:count], high[:count], values[:count])
+            # What follows a bad panel is split only if it is nearly as bad, and not merely polluted by it.
+            split = np.flatnonzero(~good)[:4]
+            before[split] = np.where(split == count, flaw[split], np.inf)
+            edges = np.insert(edges, split + 1, np.sqrt(low[split]) * np.sqrt(high[split]))[count:]
+            before = np.insert(before, split, before[split])[count:]
+
+    def _notice_limit(self, low: Array, high: Array, values: Array) -> None:
+        if self._limit is not None and len(low):
+            flat = np.abs(values / self._limit - 1).max(axis=1) < 20 * self.grid.tolerance
+            start = low[len(flat) - int(np.argmin(np.append(flat[::-1], False))) :]
+            if len(start) and high[-1] - start[0] > 2 * self.law.mean:
+                self.settled = float(high[-1])
+
+    def _nodes(self, t: Array, edges: Array) -> tuple[Array, Array, Array]:
+        """For the convolution at each time: the row of each interval, its past times, and weight x f."""
+        law, grid, half = self.law, self.grid, t / 2
+        recent = graded(half, grid, 1 + grid.exponent) + [self._law_mesh, t[:, None] - edges[edges > half.min()]]
+        row, low, high = intervals(np.zeros_like(t), np.minimum(half, law.cutoff), recent)
+        gap, weight = gauss(low, high, grid)
+        early = graded(half, grid) + [edges[edges < half.max()], t[:, None] - self._law_mesh]
+        row2, low, high = intervals(np.maximum(t - law.cutoff, 0), half, early)
+        past, weight2 = gauss(low, high, grid)
+        gaps = np.concatenate([gap, t[row2, None] - past])
+        weights = np.concatenate([weight, weight2]) * law.pdf(gaps.ravel()).reshape(gaps.shape)
+        return np.concatenate([row, row2]), np.concatenate([t[row, None] - gap, past]), weights
+
+    def _solve(self, block: Array) -> tuple[Array, Array, Array, Array]:
+        grid, n, panels = self.grid, self.grid.nodes, len(block) - 1
+        times = grid.times(block[:-1], block[1:])
+        t = times.ravel()
+        slopes = trend(times, self.law.cdf(times) / np.minimum(times, self.law.mean))
+        slopes[block[1:] > min(self.law.kinks, default=np.inf)] = 0
+        row, past, weights = self._nodes(t, np.concatenate([self.edges[:-1], block]))
+        diagonal = self.law.sf(t) + np.bincount(row, weights.sum(axis=1), len(t))
+        if self._keep is not None:
+            kept = self._keep(t)
+            diagonal = 1 - kept + kept * diagonal
+            weights = weights * self._keep(past.ravel()).reshape(past.shape)
+
+        centre = past[:, grid.gauss // 2]
+        known = (centre < block[0]) & (len(self.slopes) > 0)
+        history = (self.interpolate(past[known]) * weights[known]).sum(axis=1)
+        right = self.function(t) + np.bincount(row[known], history, len(t))
+
+        row, past, weights = row[~known], past[~known], weights[~known]
+        panel = np.searchsorted(block[1:-1], centre[~known])
+        spans = np.log(block[1:] / block[:-1]) / 2
+        offset = np.log(past / (np.sqrt(block[:-1]) * np.sqrt(block[1:]))[panel, None])
+        x = np.clip(offset / spans[panel, None], -1, 1)
+        older = weights * np.exp(slopes[panel, None] * offset)
+        newer, twice, cell, ones = older * x, 2 * x, row * panels + panel, np.ones(grid.gauss)
+        matrix = np.empty((len(t) * panels, n))
+        for k in range(n):
+            matrix[:, k] = np.bincount(cell, older @ ones, len(matrix))
+            older, newer = newer, twice * newer - older
+        matrix = matrix.reshape(panels, n, panels * n)
+
+        growth = np.exp((slopes * spans)[:, None] * grid.points)
+        series = np.zeros((panels, n))
+        for p in range(panels):
+            own = (diagonal[p * n : (p + 1) * n] * growth[p])[:, None] * grid.vandermonde - matrix[p, :, p * n : (p + 1) * n]
+            pushed = right[p * n : (p + 1) * n] + matrix[p] @ series.ravel()
+            series[p] = np.linalg.solve(own / growth[p, :, None], pushed / growth[p])
+        return times, series @ grid.vandermonde.T * growth, series, slopes
