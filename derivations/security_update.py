@@ -85,7 +85,7 @@ def build(random_period: bool) -> Model:
     s2.density = integral(lambda t: omega(t) * survives(t), 0, horizon)
     if quiet:
         quiet.density = attempt.sf(tau)
-        s2x.density = attempt.sf(x) * p(sp.Max(tau - x, 0)) * h(tau - x)
+        s2x.density = attempt.sf(x) * p(tau - x) * h(tau - x)
     else:
         s2x.density = attempt.sf(x) * (period.pdf(x) + integral(lambda t: p(t) * h(t) * period.pdf(t + x), 0, oo))
 

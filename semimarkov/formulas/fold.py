@@ -6,7 +6,7 @@ density fold back into F, 1 - F and H.
 
 import itertools
 from collections.abc import Iterator, Sequence
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 import sympy as sp
@@ -18,7 +18,7 @@ from semimarkov.proof import rules
 from semimarkov.proof.finite import hypotheses
 from semimarkov.proof.polyhedra import Form, Region, add, implies, primitive, pruned, put, rank, ratio, slices, unit
 from semimarkov.proof.polynomial import Poly
-from semimarkov.proof.terms import Kind, Sort, Term, rebased
+from semimarkov.proof.terms import Kind, Shape, Sort, Term, rebased
 
 #: How many orders of integration are tried before one with a function of several variables is accepted.
 PATIENCE = 60
@@ -38,8 +38,15 @@ class Wait(NamedTuple):
     law: Any
 
 
+class Joint(NamedTuple):
+    """The product of the densities of `laws` stands for `build`, an arbitrary function of that many arguments."""
+
+    laws: tuple[Any, ...]
+    build: Any
+
+
 class _Item(NamedTuple):
-    """A `Kind`, `Wait` or `_Inner` at some forms. Those of an `_Inner` are its children's, then its limits."""
+    """A `Kind`, `Wait`, `Joint` or `_Inner` at some forms. Those of an `_Inner` are its children's, then its limits."""
 
     what: Any
     forms: tuple[Form, ...]
@@ -84,8 +91,14 @@ def _eliminations(state: _State, j: int, size: int) -> list[_State]:
     inside = [item for item in state.items if any(a[j] for a in item.forms)]
     outside = tuple(item for item in state.items if item not in inside)
     # The new variable z is the argument of a plain function where there is one.
-    plain = [item.forms[0] for item in inside if not isinstance(item.what, _Inner) and not _is_decay(item)]
-    z = max((a for a in plain if a[j]), key=lambda a: (a[j] > 0, -sum(map(abs, a))), default=own)
+    plain = [item.forms[0] for item in inside if isinstance(item.what, (Kind, Wait)) and not _is_decay(item)]
+    faces = pruned(state.region, frozenset()) or frozenset()
+
+    def simplicity(a: Form) -> tuple[bool, bool, Any]:
+        starts_at_zero = primitive(a) in faces or (a == own and not any(c[j] > 0 for c in faces))
+        return starts_at_zero, a[j] > 0, -sum(map(abs, a))
+
+    z = max((a for a in plain if a[j]), key=simplicity, default=own)
     old = tuple([ratio(1 if n == j else -x, z[j]) for n, x in enumerate(z)])
     moved = state._replace(items=tuple(inside), region=state.region | {own}).put(j, old)
     results = []
@@ -125,11 +138,13 @@ def _search(state: _State, size: int, patience: Iterator[int]) -> list[_State]:
         return [state]
     options = []
     for turned, j in _directions(state, size):
-        involved = sum(any(a[j] for a in item.forms) for item in turned.items if not _is_decay(item))
+        involved = [item.what for item in turned.items if any(a[j] for a in item.forms) and not _is_decay(item)]
+        # The reciprocal of a tail goes last, so that it stands next to the tail that keeps it moderate.
+        divides = any(isinstance(k, Kind) and k.sort == Sort.SURVIVAL and not k.detail.is_positive for k in involved)
         after = _eliminations(turned, j, size)
-        cost = (any(new.wide > state.wide for new in after), len(after), involved or 9)
+        cost = (any(new.wide > state.wide for new in after), divides, len(after), len(involved) or 9)
         options.append((cost, after))
-        if cost == (False, 1, 1):
+        if cost == (False, False, 1, 1):
             break
     best: list[_State] = []
     for cost, after in sorted(options, key=lambda option: option[0]):
@@ -160,7 +175,9 @@ def _function(k: Kind, t: sp.Expr) -> sp.Expr:
         return fn.Survival(k.subject, t) ** k.detail
     if k.sort == Sort.DECAY:
         return sp.exp(-k.subject * t)
-    return {Sort.DENSITY: fn.Pdf, Sort.RENEWAL: fn.RenewalDensity, Sort.CHANCE: fn.Probability}[k.sort](k.subject, t)
+    if k.sort == Sort.CHANCE:
+        return fn.Probability(k.subject, t * (k.detail or 1))
+    return (fn.Pdf if k.sort == Sort.DENSITY else fn.RenewalDensity)(k.subject, t)
 
 
 def _product(factors: Sequence[sp.Expr]) -> sp.Expr:
@@ -177,6 +194,8 @@ def _build(what: Any, arguments: Sequence[sp.Expr]) -> sp.Expr:
         return _function(what, arguments[0])
     if isinstance(what, Wait):
         return fn.Residual(what.law, *arguments)
+    if isinstance(what, Joint):
+        return what.build(*arguments)
     z, rests = bound_variable(_height(what)), iter(arguments)
     body = _product([z**what.power, *(_build(c, [next(rests) + sp.Rational(s) * z for s in slopes]) for c, slopes in what.children)])
     low, high = arguments[-2], arguments[-1] if what.bounded else sp.oo
@@ -193,7 +212,7 @@ def _build(what: Any, arguments: Sequence[sp.Expr]) -> sp.Expr:
     return sp.Integral(body, (z, low, high))
 
 
-def _folded(term: Term, waits: Sequence[tuple[int, Form]]) -> tuple[sp.Expr, int]:
+def _folded(term: Term, waits: Sequence[tuple[int, Form]] = (), joint: Joint | None = None) -> tuple[sp.Expr, int]:
     shape, weight = term
     count = len(shape.factors)
     points = [i for i, (k, _) in enumerate(shape.factors) if k.sort == Sort.POINT]
@@ -206,6 +225,10 @@ def _folded(term: Term, waits: Sequence[tuple[int, Form]]) -> tuple[sp.Expr, int
         for i, (k, a) in enumerate(shape.factors[:count])
         if k.sort not in (Sort.POINT, Sort.GIVEN)
     ]
+    if joint and joint.laws:
+        members = {item.what.subject: item for item in items if isinstance(item.what, Kind) and item.what.subject in joint.laws}
+        items = [item for item in items if item not in members.values()]
+        items.append(_Item(joint, tuple(members[law].forms[0] for law in joint.laws)))
     start = _State(tuple(items), shape.region | shape.ambient, weight, tuple(range(len(points) + 1, shape.size)))
     symbols = [sp.S.One, *(shape.factors[i][0].subject for i in points)]
     given = frozenset(primitive(a) for k, a in shape.factors if k.sort == Sort.GIVEN)
@@ -223,7 +246,7 @@ def _folded(term: Term, waits: Sequence[tuple[int, Form]]) -> tuple[sp.Expr, int
 
 def _narrow(term: Term, flips: int) -> tuple[sp.Expr, int]:
     """The fold; where that leaves a wide integral, the complement of some constraint may not."""
-    best = _folded(term, ())
+    best = _folded(term)
     for c in sorted(term.shape.region) if best[1] and flips else ():
         try:
             parts = list(rules.orient(term, c))
@@ -237,10 +260,16 @@ def _narrow(term: Term, flips: int) -> tuple[sp.Expr, int]:
     return best
 
 
-def fold(term: Term, waits: Sequence[tuple[int, Form]] = (), narrow: bool = False) -> sp.Expr:
+def fold(term: Term, waits: Sequence[tuple[int, Form]] = (), narrow: bool = False, joint: Joint | None = None) -> sp.Expr:
     """The term as a formula in its free variables.
 
     Each of `waits` names a density factor f(a) and a form t, and turns the factor into v(t, a - t).
     With `narrow`, a longer formula is preferred to one with a function of several variables.
     """
-    return (_narrow(term, 2) if narrow and not waits else _folded(term, waits))[0]
+    return _remembered(term.shape, tuple(term.weight.items()), tuple(waits), narrow, joint)
+
+
+@lru_cache(maxsize=4096)
+def _remembered(shape: Shape, weight: Any, waits: Any, narrow: bool, joint: Joint | None) -> sp.Expr:
+    term = Term(shape, Poly(weight))
+    return (_narrow(term, 2) if narrow else _folded(term, waits, joint))[0]

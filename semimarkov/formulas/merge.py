@@ -26,11 +26,15 @@ def _marginalised(terms: Iterable[Term]) -> Iterator[Term]:
         yield from _marginalised(rules.marginalise(term, choice[1])) if choice else [term]
 
 
+def relabelled(term: Term) -> Term:
+    """The term with its equal densities in a standard order."""
+    return min(relabellings(term), key=lambda t: ([a for _, a in t.shape.factors], sorted(t.shape.region)))
+
+
 def collected(terms: Iterable[Term]) -> list[Term]:
     """Equal shapes added up, whichever way they list their equal densities."""
     total: dict[Shape, Poly] = defaultdict(Poly)
-    for term in _marginalised(terms):
-        shape, weight = min(relabellings(term), key=lambda t: ([a for _, a in t.shape.factors], sorted(t.shape.region)))
+    for shape, weight in map(relabelled, _marginalised(terms)):
         total[shape] += weight
     return [Term(*item) for item in total.items() if item[1]]
 

@@ -7,15 +7,16 @@ from functools import lru_cache
 import sympy as sp
 
 from semimarkov.errors import Undecided
-from semimarkov.formulas.fold import fold
-from semimarkov.formulas.merge import collected, shortest
+from semimarkov.formulas.fold import Joint, fold
+from semimarkov.formulas.merge import relabelled, shortest
 from semimarkov.laws import functions as fn
 from semimarkov.laws.concrete import Distribution
 from semimarkov.laws.integrals import peel
+from semimarkov.proof.compare import densities, padded
 from semimarkov.proof.polyhedra import Form, add, implies, put, ratio, unit
 from semimarkov.proof.ratios import setting_for
 from semimarkov.proof.search import normal_form, owners, strategies
-from semimarkov.proof.terms import Sort, Term, make
+from semimarkov.proof.terms import Sort, Term, kind, make
 from semimarkov.proof.theorem import AtInfinity
 
 Laws = tuple[tuple[str, Distribution], ...]
@@ -48,19 +49,32 @@ def _residuals(term: Term) -> Iterator[tuple[Term, Term, Form, int]]:
 
             shape = term.shape._make((size - 1, tuple((k, short(a)) for k, a in rest), frozenset(map(short, cell))))
             first = Term(shape, flat.renumbered({old: new for new, old in enumerate(keep)}))
-            for standard in collected(make(*shape, first.weight)):
+            for standard in map(relabelled, make(*shape, first.weight)):
                 yield standard, first, short(t), rest.index((own[i], unit(size, i)))
 
 
-def _with_residuals(terms: list[Term]) -> list[sp.Expr]:
+def _with_residuals(terms: list[Term], joint: Joint | None) -> list[sp.Expr]:
+    if joint:
+        wanted = Counter(kind(Sort.DENSITY, law) for law in joint.laws)
+        terms = [relabelled(padded(t, (wanted - densities(t.shape)).elements())) for t in terms]
     pending, formulas = sorted(terms, key=lambda term: term.shape.size), []
     while pending:
         term = pending.pop()
         match = next((found for found in _residuals(term) if found[0] in pending), None)
         if match:
             pending.remove(match[0])
-        formulas.append(fold(match[1], [(match[3], match[2])]) if match else fold(term))
+        formulas.append(fold(match[1], [(match[3], match[2])], joint=joint) if match else fold(term, joint=joint))
     return formulas
+
+
+def _has_plain_tails(term: Term) -> bool:
+    """Whether each survival function that it divides by is taken at a variable of a density of that law."""
+    shape = term.shape
+    return all(
+        (kind(Sort.DENSITY, k.subject), a) in shape.factors or shape.of_free_variables(a)
+        for k, a in shape.factors
+        if k.sort == Sort.SURVIVAL and not k.detail.is_positive
+    )
 
 
 @lru_cache(maxsize=1024)
@@ -70,6 +84,7 @@ def simplified(
     laws: Laws = (),
     given: tuple[sp.Expr, ...] = (),
     narrow: bool = False,
+    joint: Joint | None = None,
 ) -> sp.Expr:
     """A sum of products of integrals, rewritten by the prover's rules and folded into the usual notation.
 
@@ -77,16 +92,21 @@ def simplified(
     """
     setting = setting_for(expression, given, laws)
     first, *others = strategies(expression, ranking)
+    options = [first._replace(thorough=True), *(s for s in others[:1] if s.folded)]
+    options += [first._replace(lazy=True)] * (not narrow and not fn.find(expression, fn.Named))
     tried, failure = [], None
-    for strategy in [first, *(s for s in others[:1] if s.folded)]:
+    for strategy in options:
         try:
-            tried.append(shortest(normal_form(expression, setting, strategy._replace(thorough=True)).terms))
+            terms = shortest(normal_form(expression, setting, strategy).terms)
         except Undecided as error:
             failure = failure or error
+            continue
+        if not strategy.folded or all(map(_has_plain_tails, terms)):
+            tried.append((len(terms), not strategy.folded, strategy.lazy, terms))
     if not tried:
         raise Undecided(str(failure))
-    terms = min(tried[::-1], key=len)
-    return sp.Add(*([fold(term, narrow=True) for term in terms] if narrow else _with_residuals(terms)))
+    terms = min(tried)[-1]
+    return sp.Add(*([fold(term, narrow=True) for term in terms] if narrow else _with_residuals(terms, joint)))
 
 
 def blockwise(

@@ -12,8 +12,8 @@ import sympy as sp
 from semimarkov import tex
 from semimarkov.errors import Undecided
 from semimarkov.laws.draws import Renewals
-from semimarkov.laws.functions import Label, Named, Renewal, Step
-from semimarkov.model.model import Model
+from semimarkov.laws.functions import Label, Moment, Named, Node, Renewal, Step, Survival, find
+from semimarkov.model.model import Model, per_version
 from semimarkov.model.states import (
     Inflow,
     Kernel,
@@ -23,6 +23,7 @@ from semimarkov.model.states import (
     State,
     StateNode,
     Stationary,
+    StationaryInflow,
     Transition,
     draws_in,
 )
@@ -125,32 +126,57 @@ def carried(move: Transition, density: sp.Expr, point: Sequence[sp.Expr]) -> sp.
     return result
 
 
+def by_scalar(state: State, density: sp.Expr) -> dict[sp.Expr, sp.Expr]:
+    """The density as a sum of scalar x rest. A scalar divides by an integral, so it must stay outside of others."""
+
+    def divides(e: sp.Expr) -> bool:
+        powers = (p for p in find(e, sp.Pow) if p.exp.is_negative and not isinstance(p.base, Survival))
+        return any(find(p.base, sp.Integral, Node) - find(p.base, Moment) or p.base.has(sp.exp) for p in powers)
+
+    parts: dict[sp.Expr, sp.Expr] = {}
+    for term in sp.Add.make_args(density) if divides(density) else [density]:
+        scalar, rest = term.as_independent(*state.coordinates, as_Add=False) if divides(term) else (sp.S.One, term)
+        parts[scalar] = parts.get(scalar, 0) + rest
+    return parts
+
+
 def inflow(model: Model, state: State, point: Sequence[sp.Expr], densities: Mapping[str, sp.Expr]) -> sp.Expr:
     """The right side of the state's balance equation."""
-    moves = [move for move in model.transitions if move.target is state]
-    return sp.Add(*(carried(move, densities[move.source.name], point) for move in moves))
+    return sp.Add(*(
+        scalar * carried(move, rest, point)
+        for move in model.transitions
+        if move.target is state
+        for scalar, rest in by_scalar(move.source, densities[move.source.name]).items()
+    ))  # fmt: skip
 
 
 def earned(state: State, reward: Reward, density: sp.Expr) -> sp.Expr:
     """The integral over the state of `density` times the mean reward of the next move."""
-    start = _fresh_point(state)
-    values = [sp.S(reward(move)) for move in state.transitions]
+    return _earned(state, state.domain, tuple((move, sp.S(reward(move))) for move in state.transitions), density)
+
+
+@lru_cache(maxsize=4096)
+def _earned(state: State, _: Any, rewards: tuple[tuple[Transition, sp.Expr], ...], density: sp.Expr) -> sp.Expr:
+    start, values = _fresh_point(state), [value for _, value in rewards]
     if len(set(values)) == 1 and values[0].is_number:
         mean = values[0]  # the moves sum to 1, which is checked before any theorem
     else:
-        pairs = zip(state.transitions, values, strict=True)
-        mean = sp.Add(*(expectation(move, value, start) for move, value in pairs if value != 0))
+        mean = sp.Add(*(expectation(move, value, start) for move, value in rewards if value != 0))
     mass = density.xreplace(dict(zip(state.coordinates, start, strict=True))) * inside(state, start)
     return over(mass * mean, start)
 
 
-@lru_cache(maxsize=1024)
+@per_version
 def total(model: Model, name: str, densities: tuple[sp.Expr, ...]) -> sp.Expr:
     """The mean sum of a quantity's reward over a cycle, for the densities of the states in their order."""
     reward = model.quantities[name].reward
     assert reward is not None
-    parts = (earned(state, reward, rho) for state, rho in zip(model.states.values(), densities, strict=True))
-    return Named(Label(name, model.notation.get(name) or tex.name(name)), sp.Add(*parts))
+    parts: dict[sp.Expr, sp.Expr] = {}
+    for state, density in zip(model.states.values(), densities, strict=True):
+        for scalar, rest in by_scalar(state, density).items():
+            parts[scalar] = parts.get(scalar, 0) + earned(state, reward, rest)
+    label = Label(name, model.notation.get(name) or tex.name(name))
+    return sp.Add(*(scalar * Named(label, part) for scalar, part in parts.items() if part != 0))
 
 
 def substitute(expression: Any, values: Mapping[Any, Any]) -> Any:
@@ -189,6 +215,8 @@ def expand(model: Model, expression: sp.Expr, densities: Mapping[str, sp.Expr]) 
         if isinstance(node, Stationary):
             at = dict(zip(state.coordinates, point, strict=True))
             values[node] = densities[state.name].xreplace(at) * inside(state, point)
+        elif isinstance(node, StationaryInflow):
+            values[node] = inflow(model, state, point, densities)
         elif isinstance(node, Inflow):
             values[node] = inflow(model, state, point, {name: s.rho() for name, s in model.states.items()})
         elif isinstance(node, Sojourn):
@@ -214,9 +242,9 @@ def natural_region(model: Model, expression: sp.Expr) -> tuple[sp.Expr, ...]:
 
 def needs_stationary(model: Model, expression: sp.Expr) -> bool:
     """Whether the expression means anything only once the stationary density is proved."""
-    return bool(expression.has(Stationary) or totals_in(model, in_totals(model, expression)))
+    return bool(expression.has(Stationary, StationaryInflow) or totals_in(model, in_totals(model, expression)))
 
 
 def arbitrary(expression: sp.Expr) -> set[Rho]:
     """The arbitrary densities in an expression."""
-    return {node for node in expression.atoms(Rho) if not isinstance(node, Stationary)}
+    return {node for node in find(expression, Rho) if not isinstance(node, Stationary)}

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from functools import lru_cache, wraps
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import sympy as sp
 
@@ -18,6 +19,8 @@ from semimarkov.model.states import Reward, State, Transition, caller
 
 if TYPE_CHECKING:
     from semimarkov.model.clocks import ClockSystem
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,12 @@ class Example:
     laws: Mapping[str, Any] = field(default_factory=dict)
     values: Mapping[str, Any] = field(default_factory=dict)
     lists: Mapping[str, Sequence[Mapping[str, Any]]] = field(default_factory=dict)
+
+
+def per_version(function: Callable[..., T]) -> Callable[..., T]:
+    """Remember a function of a model, and of hashable arguments, until the model changes."""
+    remembered = lru_cache(maxsize=2048)(lambda version, *arguments: function(version[0], *arguments))
+    return wraps(function)(lambda model, *arguments: remembered(model.version, *arguments))
 
 
 def variables(names: str) -> tuple[sp.Symbol, ...]:
@@ -107,6 +116,13 @@ class Model:
     @property
     def transitions(self) -> list[Transition]:
         return [transition for state in self.states.values() for transition in state.transitions]
+
+    @property
+    def version(self) -> tuple[Any, ...]:
+        """Changes whenever the model does, so that nothing proved of an earlier version is reused."""
+        states = tuple((s.name, s.domain, s.density, *s.transitions) for s in self.states.values())
+        groups = tuple(frozenset(members) for members in self.groups.values())
+        return self, self.start, states, groups, tuple(self.quantities.values()), tuple(self.fixed.items())
 
     @property
     def shown(self) -> list[str]:

@@ -67,6 +67,10 @@ class Inflow(StateNode):
         return rf"(\rho P)({self._code(printer, self.args[0], self.args[1:])})"
 
 
+class StationaryInflow(Inflow):
+    """The same, from the stationary density."""
+
+
 class Sojourn(StateNode):
     """The mean time spent in a state at one visit."""
 

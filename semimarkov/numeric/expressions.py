@@ -336,7 +336,7 @@ class Evaluator:
                 cuts.append(np.minimum(knee[:, None] * np.append(steps[:3], 1 / steps[1:]), self.grid.scale))
         for node, _ in (linear.ratios_of_tails(body) or [()])[0]:
             # The ratio falls from 1 on the scale of the failure rate's reciprocal.
-            steep = self.law(node.law).hazard(np.maximum(self.array(node.args[1].xreplace({d: 0}), env), self.grid.scale))
+            steep = self.law(node.law).hazard(np.maximum(self.array(node.args[1].xreplace({d: sp.S.Zero}), env), self.grid.scale))
             cuts.append(np.nan_to_num(1 / steep, posinf=0)[:, None] * 2.0 ** np.arange(-2, 6.1))
         row, low, high = intervals(begin, stop, cuts)
         if len(row) * self.grid.gauss > MAX_POINTS:

@@ -103,7 +103,7 @@ def has_fractional_powers(body: sp.Expr) -> bool:
 
 def _tail(factor: sp.Expr) -> tuple[Any, sp.Expr] | None:
     base, power = factor.as_base_exp()
-    return (base, power) if isinstance(base, (fn.Pdf, fn.Survival)) else None
+    return (base, sp.S(power)) if isinstance(base, (fn.Pdf, fn.Survival)) else None
 
 
 @remembered

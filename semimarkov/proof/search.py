@@ -29,6 +29,8 @@ class Strategy(NamedTuple):
     folded: frozenset[str] = frozenset()
     #: Orient every constraint. Comparing does not need it, but more terms cancel before it.
     thorough: bool = False
+    #: Orient nothing. That is no normal form, but it keeps a formula close to how it was derived.
+    lazy: bool = False
 
 
 def owners(shape: Shape) -> dict[int, Kind]:
@@ -57,9 +59,9 @@ def _plain_variables(term: Term, exponential: bool) -> Iterator[Choice]:
         yield rules.integrate, j
 
 
-def _renewals(term: Term, ranking: tuple[str, ...], thorough: bool) -> Iterator[Choice]:
+def _renewals(term: Term, strategy: Strategy) -> Iterator[Choice]:
     """Orient the constraints by the top-ranked law that could be contracted, and then contract."""
-    shape, own = term.shape, owners(term.shape)
+    shape, own, ranking = term.shape, owners(term.shape), strategy.ranking
     pairs = [
         (i, j)
         for i, f in own.items()
@@ -69,7 +71,8 @@ def _renewals(term: Term, ranking: tuple[str, ...], thorough: bool) -> Iterator[
     laws = {j: k.subject.name for j, k in own.items() if k.sort <= Sort.RENEWAL}
     order = sorted(set(laws.values()), key=lambda name: (ranking.index(name) if name in ranking else len(ranking), name))
     # Orienting matters only where it can expose a contraction or a moment; cells take care of the rest.
-    for c in sorted(shape.region) if thorough or pairs or any(map(term.weight.uses, laws)) else ():
+    wanted = strategy.thorough or pairs or any(map(term.weight.uses, laws))
+    for c in sorted(shape.region) if wanted and not strategy.lazy else ():
         sums = (sum(c[j] for j in laws if laws[j] == name) for name in order)
         if next((s for s in sums if s), 0) > 0:
             yield rules.orient, c
@@ -123,6 +126,10 @@ def saturate(reduction: Reduction, choices: Callable[[Term], Iterator[Choice]]) 
 @lru_cache(maxsize=2048)
 def normal_form(expression: sp.Expr, setting: Setting, strategy: Strategy) -> Reduction:
     """The expression rewritten until no rule applies. The result is shared: copy it to go on."""
+    if isinstance(expression, fn.Named):
+        # Totals share most of their summands, one for each state.
+        parts = [normal_form(part, setting, strategy) for part in sp.Add.make_args(expression.args[1])]
+        return Reduction.of_sum(expression, parts)
     if isinstance(expression, AtInfinity):
         reduction = normal_form(expression.args[0], setting, strategy).limit(expression.args[1])
     elif isinstance(expression, sp.Derivative) and len(expression.variables) == 1:
@@ -138,7 +145,7 @@ def normal_form(expression: sp.Expr, setting: Setting, strategy: Strategy) -> Re
         yield from unit_masses(term)
         yield from _plain_variables(term, exponential=False)
         yield from _thinned(term, setting)
-        yield from _renewals(term, strategy.ranking, strategy.thorough)
+        yield from _renewals(term, strategy)
         # Last, since exponentials in the variables of a law would stand in the way of orienting them.
         yield from _plain_variables(term, exponential=True)
         if strategy.folded:
@@ -149,11 +156,16 @@ def normal_form(expression: sp.Expr, setting: Setting, strategy: Strategy) -> Re
     return reduction
 
 
+def divided_laws(expression: sp.Basic) -> frozenset[str]:
+    """The laws whose survival function occurs to a power that is not a positive whole number."""
+    powers = [p for p in fn.find(expression, sp.Pow) if isinstance(p.base, fn.Survival)]
+    tails = [p.base for p in powers if not (p.exp.is_Integer and p.exp > 0)]
+    return frozenset(node.law.name for node in [*tails, *fn.find(expression, fn.Hazard, fn.CumulativeHazard)])
+
+
 def strategies(expression: sp.Basic, ranking: tuple[str, ...]) -> Iterator[Strategy]:
     """The strategies worth trying, most likely first."""
-    powers = [p.base for p in fn.find(expression, sp.Pow) if isinstance(p.base, fn.Survival) and not p.exp.is_Integer or p.exp.is_negative]
-    nodes = [*powers, *fn.find(expression, fn.Hazard, fn.CumulativeHazard)]
-    folded = frozenset(node.law.name for node in nodes if isinstance(node, fn.LawFunction) and not isinstance(node, fn.Moment))
+    folded = divided_laws(expression)
     renewing = {node.law.name for node in fn.find(expression, fn.Renewal, fn.RenewalDensity, fn.Residual, fn.Thinned)}
     ranked = sorted(renewing, key=lambda name: (ranking.index(name) if name in ranking else len(ranking), name))
     for order in itertools.islice(itertools.permutations(ranked), 6):

@@ -106,6 +106,15 @@ class Reduction:
         twin.__dict__ = {k: v.copy() if isinstance(v, (set, list, dict)) else v for k, v in self.__dict__.items()}
         return twin
 
+    @staticmethod
+    def of_sum(total: fn.Named, parts: Sequence["Reduction"]) -> "Reduction":
+        """The reduction of a named sum, from those of its summands."""
+        if sp.Add(*(part.expression for part in parts)) != total.args[1] or len({part.setting for part in parts}) != 1:
+            raise rules.NotApplicable("these are not the summands")
+        twin = parts[0]._mapped(total, [item for part in parts for item in (*part.terms, *part.hypotheses)])
+        twin.moves, twin.unfolded = [m for part in parts for m in part.moves], sum(part.unfolded for part in parts)
+        return twin
+
     def _mapped(self, expression: sp.Expr, results: list[Any]) -> "Reduction":
         twin = self.copy()
         twin._terms, twin.expression = {}, expression

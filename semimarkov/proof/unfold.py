@@ -231,9 +231,9 @@ class _Unfolder:
         if isinstance(e, fn.Step):
             return draft.where(a)
         if isinstance(e, fn.Probability):
-            if draft.where(negate(a)):
-                raise Undecided(f"{e} may have a negative argument")
-            return [draft.times(ONE, (kind(Sort.CHANCE, e.args[0]), a))]
+            # At negative times it is another function altogether, about which as little is known.
+            mirrored = [d.times(ONE, (kind(Sort.CHANCE, e.args[0], -1), negate(a))) for d in draft.where(negate(a))]
+            return [d.times(ONE, (kind(Sort.CHANCE, e.args[0]), a)) for d in draft.from_zero(a)] + mirrored
         law = e.law
         if isinstance(e, fn.Survival):
             return self.survival(draft, law, a, sp.S.One)

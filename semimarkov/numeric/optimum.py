@@ -1,0 +1,206 @@
+"""The best period over (0, oo]. The search range comes from the laws, so no time unit is preferred."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import sympy as sp
+
+from semimarkov.errors import InputError, Undecided, unknown
+from semimarkov.laws import functions as fn
+from semimarkov.laws.parse import parse_value
+from semimarkov.model.claims import Condition
+from semimarkov.model.inputs import Inputs
+from semimarkov.model.model import Model
+from semimarkov.numeric import compromise
+from semimarkov.numeric.compromise import Criterion, Score
+from semimarkov.numeric.curves import GRIDS, Curves, Values, evaluator
+from semimarkov.numeric.laws import numeric
+from semimarkov.numeric.table import Array
+from semimarkov.progress import announce
+from semimarkov.stationary.totals import formula
+
+POINTS_PER_DECADE = 150
+
+
+@dataclass(frozen=True)
+class Constraint:
+    """`sense` x (quantity - `bound`) >= 0."""
+
+    name: str
+    sense: int
+    bound: float
+
+    @staticmethod
+    def parse(text: str, model: Model) -> "Constraint":
+        match = re.fullmatch(r"\s*([^\s<>=≤≥]+)\s*(<=?|>=?|≤|≥)(.+)", text)
+        if not match:
+            raise InputError(f"cannot read the constraint '{text}'. Write it like \"p_down <= 0.05\".")
+        if match[1] not in model.quantities:
+            raise InputError(unknown("quantity", match[1], model.shown))
+        bound = parse_value(match[3])
+        if not bound.is_number:
+            raise InputError(f"the bound in '{text}' must be a number.")
+        return Constraint(match[1], 1 if match[2][0] in ">≥" else -1, float(bound))
+
+    def __str__(self) -> str:
+        return f"{self.name} {'>=' if self.sense > 0 else '<='} {self.bound:g}"
+
+
+@dataclass(frozen=True)
+class Best:
+    """A period, which is 0 if shorter is always better, its error, and the period to evaluate at."""
+
+    tau: float
+    error: float
+    at: float
+
+
+class Search:
+    """The quantities on a fine grid of periods, with the value at infinity last."""
+
+    def __init__(self, curves: Curves, constraints: Sequence[Constraint] = ()) -> None:
+        self.curves, self.constraints = curves, constraints
+        announce("tabulating the criteria")
+        scale, longest, self._limit = curves.span()
+        self._limits = {name: value for name, (value, _) in curves.at_infinity(1).items()}
+        self._tabulate(scale * 1e-4, min(longest, self._limit))
+        # Widen the range until the curves are monotone on their last stretch, or have reached their limits.
+        for _ in range(5):
+            if self._high >= self._limit or all(map(self._has_settled, self.values)):
+                break
+            self._tabulate(self._low, min(self._high * 30, self._limit))
+
+    def _has_settled(self, name: str) -> bool:
+        """Whether the last decade heads for the limit, without having passed it."""
+        tail, limit = self.values[name][-POINTS_PER_DECADE - 1 : -1], self._limits[name]
+        steps, slack = np.diff(tail), 1e-8 * np.abs(tail).max()
+        heading = np.sign(limit - tail[-1])
+        return bool(abs(tail[-1] - limit) <= slack or ((heading * steps >= -slack).all() and self._high > 20 * self.curves.span()[1]))
+
+    def _tabulate(self, low: float, high: float) -> None:
+        self._low, self._high = low, max(high, low * 1e3)
+        grid = np.geomspace(low, self._high, int(POINTS_PER_DECADE * np.log10(self._high / low)) + 2)
+        self.periods = np.append(grid, np.inf)
+        self.values = {name: np.append(v, self._limits[name]) for name, v in self.curves.values(grid).items()}
+
+    def allowed(self, values: Values) -> Array:
+        checks = [c.sense * (values[c.name] - c.bound) >= 0 for c in self.constraints]
+        return np.all([*checks, np.ones(len(next(iter(values.values()))), dtype=bool)], axis=0)
+
+    def _scores(self, score: Score, values: Values) -> Array:
+        with np.errstate(all="ignore"):
+            result = np.asarray(score(values), dtype=float)
+        return np.where(self.allowed(values) & ~np.isnan(result), result, -np.inf)
+
+    def maximise(self, score: Score, precise: bool = True) -> Best:
+        """The global maximum. A finite period must beat infinity by more than the numerical error."""
+        scores = self._scores(score, self.values)
+        if not (scores > -np.inf).any():
+            nearest = [f"{c.name} is at best {c.sense * np.nanmax(c.sense * self.values[c.name]):.6g}" for c in self.constraints]
+            raise InputError("no period meets the constraints: " + ("; ".join(nearest) or "the criterion is undefined") + ". Relax them.")
+        finite, last = scores[:-1], scores[-1]
+        noise = 1e-9 * (abs(last) if np.isfinite(last) else 0)
+        if finite.max() <= last + noise:
+            return Best(np.inf, 0.0, np.inf)
+        if finite[0] >= finite.max() - 1e-12 * abs(finite.max()):
+            if self._low > self.curves.span()[0] * 1e-11:
+                self._tabulate(self._low * 1e-4, self._high)
+                return self.maximise(score, precise)
+            return Best(0.0, 0.0, self._low)
+        padded = np.concatenate([[-np.inf], finite, [-np.inf]])
+        peaks = np.flatnonzero((finite >= padded[:-2]) & (finite > padded[2:]))
+        with np.errstate(invalid="ignore"):
+            # Between grid points a peak can rise by about as much as it falls to a neighbour.
+            reach = finite[peaks] + np.nan_to_num(finite[peaks] - np.minimum(padded[peaks], padded[peaks + 2]), posinf=1e300)
+        rivals = sorted(peaks[reach >= finite.max()], key=lambda i: -finite[i])[:4]
+        found = [(*self._refine(score, i, 1), i) for i in rivals]
+        tau, _, index = max(found, key=lambda item: item[1])
+        if not precise:
+            return Best(tau, np.nan, tau)
+        better = self._refine(score, index, 2)[0]
+        return Best(better, 4 * abs(better - tau) + 1e-9 * better, better)
+
+    def _refine(self, score: Score, index: int, level: int) -> tuple[float, float]:
+        """The top of a peak: by the derivative of an interpolant where it is smooth, else by zooming in."""
+
+        def at(periods: Array) -> Array:
+            return self._scores(score, self.curves.values(periods, level))
+
+        last = len(self.periods) - 2
+        low, high = self.periods[max(index - 1, 0)], self.periods[min(index + 1, last)]
+        wide = self.periods[max(index - 4, 0)], self.periods[min(index + 4, last)]
+        nodes = np.mean(wide) + np.diff(wide) / 2 * np.cos(np.pi * np.arange(13) / 12)
+        heights = at(nodes)
+        if np.isfinite(heights).all():
+            fit = np.polynomial.Chebyshev.fit(nodes, heights, 10)
+            if np.abs(fit(nodes) - heights).max() < 1e-12 * np.abs(heights).max() + 1e-9 * np.ptp(heights):
+                tops = [x.real for x in fit.deriv().roots() if abs(x.imag) < 1e-9 * high and low <= x.real <= high]
+                if tops:
+                    return float(max(tops, key=fit)), float(max(map(fit, tops)))
+        for _ in range(7):
+            nodes = np.linspace(low, high, 65)
+            heights = at(nodes)
+            top = int(heights.argmax())
+            low, high = nodes[max(top - 1, 0)], nodes[min(top + 1, 64)]
+        return float(nodes[top]), float(heights[top])
+
+    def value_at(self, best: Best, name: str) -> float:
+        return self._limits[name] if best.at == np.inf else float(self.curves.values(np.array([best.at]))[name][0])
+
+    def ranged(self, criterion: Criterion) -> tuple[Criterion, Best]:
+        """A criterion with its best value, and its value with no maintenance as the base.
+
+        Where that is itself the best, or infinite, the base is the worst value between the other optima.
+        """
+        best = self.maximise(lambda values: criterion.sense * values[criterion.name], precise=False)
+        return replace(criterion, best=self.value_at(best, criterion.name), base=self._limits[criterion.name]), best
+
+    def compromise(
+        self, method: str | Score, criteria: Sequence[Criterion], memberships: Mapping[str, tuple[float, float]]
+    ) -> tuple[Best, dict[str, Best], list[tuple[float, float]]]:
+        """The chosen period, each criterion's own best one, and the Pareto set."""
+        if len(criteria) == 1:
+            best = self.maximise(method if callable(method) else compromise.score(method, criteria, memberships))
+            return best, {criteria[0].name: best}, [(best.tau, best.tau)]
+        ranged, own = zip(*map(self.ranged, criteria), strict=True)
+        scaled = [self._with_base(c, [best.at for best in own]) for c in ranged]
+        chosen = self.maximise(method if callable(method) else compromise.score(method, scaled, memberships))
+        exact = np.array([best.at for best in own if np.isfinite(best.at)])
+        extra = self.curves.values(exact) if len(exact) else {name: np.empty(0) for name in self.values}
+        order = np.argsort(periods := np.concatenate([self.periods, exact]))
+        values = {name: np.concatenate([v, extra[name]])[order] for name, v in self.values.items()}
+        found = compromise.pareto(periods[order], values, scaled, self.allowed(values))
+        intervals = [(0.0 if a <= self._low else a, b) for a, b in found]
+        return chosen, {c.name: best for c, best in zip(criteria, own, strict=True)}, intervals
+
+    def _with_base(self, c: Criterion, optima: Sequence[float]) -> Criterion:
+        if np.isfinite(c.base) and abs(c.best - c.base) > 1e-9 * abs(c.best):
+            return c
+        curve = self.values[c.name]
+        if not np.isfinite(c.base):
+            curve = curve[(self.periods >= min(optima)) & (self.periods <= max(optima))]
+        worst = c.sense * np.min(c.sense * curve[np.isfinite(curve)], initial=c.sense * c.best)
+        return replace(c, base=c.best if abs(worst - c.best) <= 1e-9 * abs(c.best) else float(worst))
+
+
+def test_condition(model: Model, inputs: Inputs, condition: Condition) -> dict[str, bool | None]:
+    """Whether each inequality of a sufficient condition holds for the inputs; None where it cannot be told."""
+
+    def number(side: sp.Expr) -> float:
+        final = {h: numeric(inputs.laws[h.law.name]).final_hazard for h in side.atoms(fn.Hazard) if h.args[1] == sp.oo}
+        e = inputs.put(formula(model, side.xreplace({h: sp.S(float(rate)) for h, rate in final.items()}), (), True))  # type: ignore[arg-type]
+        value = float(evaluator(model, inputs, [e], GRIDS[0]).array(e, {})[0])
+        return value if abs(value) > 1e-100 else 0.0  # a density at 0 is taken at a tiny time
+
+    comparisons: dict[type, Callable[[float, float], bool]] = {
+        sp.Lt: float.__lt__, sp.Le: float.__le__, sp.Gt: float.__gt__, sp.Ge: float.__ge__, sp.Eq: float.__eq__,
+    }  # fmt: skip
+    results: dict[str, bool | None] = {}
+    for name, relation in condition.inequalities.items():
+        try:
+            results[name] = comparisons[type(relation)](number(relation.lhs), number(relation.rhs))
+        except (InputError, Undecided, KeyError, TypeError):
+            results[name] = None
+    return results

@@ -1,0 +1,152 @@
+"""Estimates from independent regeneration cycles. Memory is that of one batch, however many cycles run."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import Executor, Future
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+import sympy as sp
+
+from semimarkov.errors import InputError, Undecided
+from semimarkov.laws import functions as fn
+from semimarkov.model import kernel
+from semimarkov.model.inputs import Inputs
+from semimarkov.model.model import Model
+from semimarkov.numeric.expressions import elementary
+from semimarkov.numeric.laws import numeric
+from semimarkov.numeric.table import Array
+from semimarkov.numeric.walk import Plan, Walk
+from semimarkov.progress import announce
+
+T = TypeVar("T")
+BATCH = 32_768
+#: When the number of cycles is not given, about this many transitions are simulated.
+DEFAULT_TRANSITIONS = 8_000_000
+LONGEST_CYCLE = 3_000_000
+
+
+def in_order(function: Callable[..., T], tasks: Iterable[tuple[Any, ...]], executor: Executor | None) -> Iterator[T]:
+    """`function` of each task, in order, with only a few tasks under way at a time."""
+    if executor is None:
+        yield from (function(*task) for task in tasks)
+        return
+    pending: deque[Future[T]] = deque()
+    try:
+        for task in tasks:
+            pending.append(executor.submit(function, *task))
+            if len(pending) >= 64:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        for future in pending:
+            future.cancel()
+
+
+def generator(seed: int, *stream: int) -> np.random.Generator:
+    """An independent stream for each batch, so that the result does not depend on who runs which."""
+    return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=stream)))
+
+
+@dataclass
+class Moments:
+    """Sums over independent samples of totals: the first axes are free, and the last one lists the totals."""
+
+    count: int
+    sums: Array
+    products: Array
+
+    @staticmethod
+    def of(samples: Array) -> "Moments":
+        """From an array whose last two axes are totals and samples."""
+        return Moments(samples.shape[-1], samples.sum(axis=-1), np.einsum("...in,...jn->...ij", samples, samples))
+
+    def __add__(self, other: "Moments") -> "Moments":
+        return Moments(self.count + other.count, self.sums + other.sums, self.products + other.products)
+
+    def estimate(self, formula: sp.Expr, symbols: Sequence[sp.Symbol]) -> tuple[Array, Array]:
+        """A function of the mean totals, and its standard error by the delta method."""
+        means = self.sums / self.count
+        covariance = (self.products / self.count - means[..., :, None] * means[..., None, :]) / max(self.count - 1, 1)
+
+        def value(e: sp.Expr) -> Any:
+            return means[..., symbols.index(e)] if e in symbols else elementary(e, value)
+
+        with np.errstate(all="ignore"):
+            gradient = np.stack([value(formula.diff(s)) + np.zeros(means.shape[:-1]) for s in symbols], axis=-1)
+            variance = np.einsum("...i,...ij,...j->...", gradient, covariance, gradient)
+            return value(formula) + np.zeros(means.shape[:-1]), np.sqrt(np.maximum(variance, 0))
+
+
+@dataclass(frozen=True)
+class Histogram:
+    """How many cycles fall between neighbouring `edges`; the last bin also holds all larger values."""
+
+    edges: Array
+    counts: Array
+
+
+def observable(model: Model, inputs: Inputs, name: str) -> sp.Expr | None:
+    """A quantity as a function of totals alone; None if it is a formula that no simulation observes."""
+    formula = inputs.put(kernel.in_totals(model, model[name]))
+    means = [m for m in formula.atoms(fn.Moment) if m.args[1] == 1 and m.law.name in inputs.laws]
+    formula = formula.xreplace({m: sp.Float(numeric(inputs.laws[m.law.name]).mean) for m in means})
+    return formula if kernel.totals_in(model, formula) and not formula.has(fn.Node, sp.Integral) else None
+
+
+def is_rate(formula: sp.Expr, totals: Sequence[sp.Symbol]) -> bool:
+    """Whether a quantity stays the same when all totals are doubled, so that it needs no cycles."""
+    point = {total: sp.Rational(3 + n * n, 7 + n) for n, total in enumerate(totals)}
+    once, twice = (formula.xreplace({total: k * value for total, value in point.items()}) for k in (1, 2))
+    return bool(abs(once - twice) <= 1e-12 * abs(once))
+
+
+def _cycles(plan: Plan, count: int, seed: int, *stream: int) -> tuple[Array, int]:
+    """The totals of `count` cycles, and the number of transitions that they took."""
+    tally, transitions = np.zeros((len(plan.mixing), count)), 0
+    walk = Walk(plan, generator(seed, *stream))
+    for rounds, step in enumerate(walk.steps(count, lambda step: slice(None) if step.target else None)):
+        transitions += len(step.walkers)
+        for row, amount, _ in step.earned:
+            tally[row][step.walkers] += amount
+        if rounds > LONGEST_CYCLE:
+            raise Undecided("a cycle does not end within millions of transitions; give a shorter period, or use --horizon")
+    return np.einsum("rt,rn->tn", np.array(plan.mixing).reshape(-1, len(plan.totals)), tally), transitions
+
+
+def _batch(plan: Plan, count: int, seed: int, index: int, edges: Mapping[int, Array]) -> tuple[Moments, dict[int, Array], int]:
+    totals, transitions = _cycles(plan, count, seed, 1, index)
+    counts = {
+        n: np.bincount(np.clip(((totals[n] - e[0]) / (e[1] - e[0])).astype(int), 0, len(e) - 2), minlength=len(e) - 1)
+        for n, e in edges.items()
+    }
+    return Moments.of(totals), counts, transitions
+
+
+def _edges(pilot: Array) -> Array:
+    low, high = min(float(pilot.min()), 0), max(float(pilot.max()) * 1.25, 1e-300)
+    if np.all(pilot == np.round(pilot)):
+        width = np.ceil((high - low + 1) / 60)
+        return np.arange(low, high + 2 * width, width) - 0.5
+    return np.linspace(low, high, 51)
+
+
+def run(
+    plan: Plan, cycles: int | None, seed: int, histograms: Sequence[str], executor: Executor | None
+) -> tuple[Moments, dict[str, Histogram], int]:
+    """The moments of the totals over the cycles, histograms of some of them, and the number of transitions."""
+    if cycles is not None and cycles < 2:
+        raise InputError(f"a standard error needs at least 2 cycles, not {cycles}.")
+    pilot, steps = _cycles(plan, min(cycles or 256, 256), seed, 0)
+    cycles = cycles or int(float(f"{np.clip(DEFAULT_TRANSITIONS * pilot.shape[1] / steps, 1000, 1e6):.1g}"))
+    edges = {n: _edges(pilot[n]) for n, name in enumerate(plan.totals) if name in histograms}
+    tasks = ((plan, min(BATCH, cycles - done), seed, done // BATCH, edges) for done in range(0, cycles, BATCH))
+    total, counts, transitions = None, {n: np.zeros(len(e) - 1, dtype=int) for n, e in edges.items()}, 0
+    for moments, found, steps in in_order(_batch, tasks, executor):
+        total, transitions = total + moments if total else moments, transitions + steps
+        counts = {n: counts[n] + found[n] for n in counts}
+        announce(f"simulated {total.count:,} of {cycles:,} cycles")
+    assert total is not None
+    return total, {plan.totals[n]: Histogram(edges[n], counts[n]) for n in edges}, transitions

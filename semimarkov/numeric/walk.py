@@ -1,0 +1,241 @@
+"""Move many independent copies of a semi-Markov process side by side, from the model's own transitions."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy as sp
+from numpy.typing import NDArray
+
+from semimarkov.errors import InputError, ModelError
+from semimarkov.laws import concrete
+from semimarkov.laws import functions as fn
+from semimarkov.laws.draws import AgedDraw, Draw, Renewals, ResidualDraw
+from semimarkov.model.inputs import Inputs
+from semimarkov.model.model import Model
+from semimarkov.model.states import Transition, draws_in
+from semimarkov.numeric.expressions import checked_probability, elementary
+from semimarkov.numeric.laws import NumericLaw, Rng, numeric
+from semimarkov.numeric.sampling import as_draws
+from semimarkov.numeric.table import Array
+from semimarkov.progress import checkpoint
+
+Index = NDArray[np.intp]
+Scope = dict[sp.Expr, Any]
+
+
+class Move(NamedTuple):
+    """A transition with numbers put in. `earns` pairs a row of the tally with the amount to add to it."""
+
+    target: int
+    guards: tuple[sp.Expr, ...]
+    probability: sp.Expr
+    point: tuple[sp.Expr, ...]
+    sojourn: sp.Expr
+    earns: tuple[tuple[int, sp.Expr], ...]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """All that a worker process needs. Totals are `mixing` times the tally, which has few entries per move."""
+
+    states: tuple[tuple[str, tuple[sp.Symbol, ...], tuple[Move, ...]], ...]
+    laws: tuple[tuple[str, concrete.Distribution], ...]
+    functions: tuple[tuple[str, sp.Lambda], ...]
+    totals: tuple[str, ...]
+    mixing: tuple[tuple[float, ...], ...]
+
+
+def _numbered(e: sp.Expr, inputs: Inputs, move: Transition) -> sp.Expr:
+    values = {s: inputs.values[s.name] for s in e.free_symbols - set(move.source.coordinates) if s.name in inputs.values}
+    return e.xreplace(values)
+
+
+def plan(model: Model, inputs: Inputs, totals: Sequence[str]) -> Plan:
+    """Put the inputs into the transitions, and drop those that an infinite period rules out."""
+    order = [model.start, *(state for state in model.states.values() if state is not model.start)]
+    if model.start is None or model.start.coordinates:
+        raise InputError("simulation starts from the first state, which must have no coordinates.")
+    rows: dict[tuple[tuple[float, ...], bool], int] = {}
+    states, roles = [], set()
+    for state in filter(None, order):
+        moves = []
+        for move in as_draws(model, state):
+            guards = [_numbered(g, inputs, move) for g in move.guards]
+            guards = [g for g in guards if sp.oo not in sp.Add.make_args(g)]
+            if any(-sp.oo in sp.Add.make_args(g) or g is sp.nan for g in guards):
+                continue
+            sojourn = _numbered(move.sojourn, inputs, move)
+            if sojourn.has(sp.oo):
+                raise InputError(f"with these values the process stays in state {state.name} for ever. Give a finite period.")
+            shares: dict[sp.Expr, list[float]] = {}
+            for n, name in enumerate(totals):
+                reward = _numbered(sp.S(model.quantities[name].reward(move)), inputs, move)  # type: ignore[misc]
+                for part, c in ({sojourn: 1} if reward == sojourn else reward.as_coefficients_dict()).items():
+                    if c != 0 and part != 0:
+                        shares.setdefault(part, [0.0] * len(totals))[n] += float(c)
+            earns = tuple((rows.setdefault((tuple(v), part == sojourn), len(rows)), part) for part, v in shares.items())
+            chance, *point = (_numbered(e, inputs, move) for e in (move.probability, *move.point))
+            moves.append(Move(order.index(move.target), tuple(guards), chance, tuple(point), sojourn, earns))
+            everything = sp.Tuple(*guards, chance, *point, sojourn, *shares)
+            roles |= {node.law.name for node in everything.atoms(Draw, fn.LawFunction)}
+            unset = {s.name for s in everything.free_symbols - set(state.coordinates)}
+            for name in sorted(unset | {p.args[0].name for p in everything.atoms(fn.Probability)} - inputs.values.keys()):
+                raise InputError(f"{name} needs a value. Give one with --set {name}=VALUE, or use --example.")
+        states.append((state.name, state.coordinates, tuple(moves)))
+    for role in sorted(roles - inputs.laws.keys()):
+        raise InputError(f"the law '{role}' is needed. Give it with --law {role}=LAW, or use --example.")
+    laws = tuple((role, inputs.laws[role]) for role in sorted(roles))
+    for _, law in laws:
+        numeric(law)
+    functions = tuple((name, value) for name, value in inputs.values.items() if name in model.functions)
+    return Plan(tuple(states), laws, functions, tuple(totals), tuple(shares for shares, _ in rows))
+
+
+def returns(plan: Plan) -> bool:
+    """Whether any transition leads back to the first state, from the states that can be reached."""
+    seen, pending = set(), [0]
+    while pending:
+        new = {move.target for move in plan.states[pending.pop()][2]} - seen
+        seen |= new
+        pending += new
+    return 0 in seen
+
+
+def residual(law: NumericLaw, memoryless: bool, rng: Rng, t: Array) -> tuple[Array, Array]:
+    """The wait from t to the next renewal, and the number of renewals before t."""
+    if memoryless:
+        return law.sample(rng, len(t)), rng.poisson(np.maximum(t, 0) / law.mean).astype(float)
+    if not law.mean > 0:
+        raise InputError("a stream with no time between its events cannot be simulated. Give it a positive law.")
+    wait, count = law.sample(rng, len(t)) - t, np.zeros(len(t))
+    behind = np.flatnonzero(wait < 0)
+    lag, rounds = wait[behind], 0
+    while len(behind):
+        rounds += 1
+        lag += law.sample(rng, len(behind))
+        wait[behind], count[behind] = lag, rounds
+        still = np.flatnonzero(lag < 0)
+        behind, lag = behind[still], lag[still]
+    return wait, count
+
+
+class Step(NamedTuple):
+    """Some walkers leave `source` by one move."""
+
+    source: int
+    target: int
+    walkers: Index
+    sojourn: Array
+    #: Rows of the tally, amounts, and whether the amount accrues evenly over the sojourn.
+    earned: list[tuple[int, Any, bool]]
+
+
+@lru_cache(maxsize=4096)
+def _compiled(e: sp.Expr) -> Callable[["Walk", Scope, int], Any]:
+    """A function that evaluates `e`. Draws are made when they are first needed, and then kept in the scope."""
+    if e.is_number:
+        value = float(e)
+        return lambda walk, scope, size: value
+    if e.is_Symbol or isinstance(e, (Draw, Renewals)):
+        return lambda walk, scope, size: scope[e] if e in scope else walk.draw(e, scope, size)
+    if e.is_Add:
+        terms = sorted(((term.could_extract_minus_sign(), term) for term in e.args), key=lambda pair: pair[0])
+        first, *others = [(minus, _compiled(-term if minus and n else term)) for n, (minus, term) in enumerate(terms)]
+
+        def added(walk: Walk, scope: Scope, size: int) -> Any:
+            total = first[1](walk, scope, size)
+            for minus, term in others:
+                total = total - term(walk, scope, size) if minus else total + term(walk, scope, size)
+            return total
+
+        return added
+    if isinstance(e, (fn.Probability, fn.LawFunction)):
+        return lambda walk, scope, size: walk.function(e, _compiled(e.args[1])(walk, scope, size) + np.zeros(size))
+    return lambda walk, scope, size: elementary(e, lambda part: _compiled(part)(walk, scope, size))
+
+
+class Walk:
+    """Walkers that all start in the first state."""
+
+    def __init__(self, plan: Plan, rng: Rng) -> None:
+        self.plan, self.rng = plan, rng
+        self._given, self._functions = dict(plan.laws), dict(plan.functions)
+        self._laws = {role: numeric(law) for role, law in plan.laws}
+        self._needs = {
+            move: {x for x in (*coordinates, *draws_in(*(e for m in moves for e in (*m.guards, m.probability))))
+                   if sp.Tuple(*move.point, move.sojourn, *(e for _, e in move.earns)).has(x)}
+            for _, coordinates, moves in plan.states
+            for move in moves
+        }  # fmt: skip
+
+    def function(self, node: sp.Expr, t: Array) -> Any:
+        if isinstance(node, fn.Probability):
+            body = self._functions[node.args[0].name].expr
+            values = _compiled(body)(self, {fn.AGE: t}, len(t)) + np.zeros(len(t))
+            return checked_probability(node.args[0].name, values, t)
+        if isinstance(node, fn.Moment):
+            return float(self._given[node.law.name].moment(int(node.args[1])))
+        if not isinstance(node, (fn.Survival, fn.Cdf)):
+            raise InputError(f"{node} cannot be used in a transition that is to be simulated. Use a draw.")
+        return getattr(self._laws[node.law.name], node.method)(t)
+
+    def draw(self, node: sp.Expr, scope: Scope, size: int) -> Array:
+        draw = node.args[0] if isinstance(node, Renewals) else node
+        law = self._laws[draw.law.name]
+        at = _compiled(draw.args[2])(self, scope, size) + np.zeros(size) if draw.args[2:] else np.empty(0)
+        if isinstance(draw, ResidualDraw):
+            memoryless = isinstance(self._given[draw.law.name], concrete.Exponential)
+            scope[draw], scope[Renewals(draw)] = residual(law, memoryless, self.rng, at)
+        else:
+            scope[draw] = law.sample_after(self.rng, at) if isinstance(draw, AgedDraw) else law.sample(self.rng, size)
+        return scope[node]
+
+    def _choose(self, source: int, scope: Scope, size: int) -> Iterator[tuple[Move, Index | slice]]:
+        """Each move with the walkers that make it. At a tie, the move listed first is made."""
+        name, _, moves = self.plan.states[source]
+        if len(moves) == 1 and not moves[0].guards:
+            yield moves[0], slice(None)
+            return
+        waiting = np.ones(size, dtype=bool)
+        dice = self.rng.random(size) if any(move.probability != 1 for move in moves) else None
+        for move in moves:
+            taken = waiting
+            for guard in move.guards:
+                taken = taken & (_compiled(guard)(self, scope, size) >= 0)
+            if dice is not None:
+                dice = dice - np.where(taken, _compiled(move.probability)(self, scope, size), 0)
+                taken = taken & (dice < 1e-13)
+            waiting = waiting & ~taken
+            chosen = np.flatnonzero(taken)
+            if len(chosen):
+                yield move, chosen
+        if waiting.any():
+            raise ModelError(f"in a simulated step, no transition from state {name} applied. Make them sum to 1.")
+
+    def steps(self, count: int, going_on: Callable[[Step], Index | slice | None]) -> Iterator[Step]:
+        """Yield the steps of `count` walkers. After each, `going_on` says which of them continue, if any."""
+        queues: list[list[list[Array]]] = [[] for _ in self.plan.states]
+        queues[0].append([np.arange(count)])
+        while any(queues):
+            checkpoint()
+            for source, (_, coordinates, _) in enumerate(self.plan.states):
+                if not queues[source]:
+                    continue
+                waiting, queues[source] = queues[source], []
+                walkers, *point = waiting[0] if len(waiting) == 1 else map(np.concatenate, zip(*waiting, strict=True))
+                scope: Scope = dict(zip(coordinates, point, strict=True))
+                for move, chosen in self._choose(source, scope, len(walkers)):
+                    ids = walkers[chosen]
+                    size = len(ids)
+                    own = {x: values[chosen] for x, values in scope.items() if x in self._needs[move]}
+                    sojourn = _compiled(move.sojourn)(self, own, size)
+                    earned = [(row, sojourn if e == move.sojourn else _compiled(e)(self, own, size), e == move.sojourn) for row, e in move.earns]
+                    step = Step(source, move.target, ids, np.broadcast_to(sojourn, size), earned)
+                    yield step
+                    kept = going_on(step)
+                    if kept is not None:
+                        after = [np.broadcast_to(_compiled(e)(self, own, size), size) for e in move.point]
+                        queues[move.target].append([values[kept] for values in (ids, *after)])

@@ -1,0 +1,188 @@
+"""Refuse a model whose transitions do not sum to 1, or leave the domain of a state."""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+
+import sympy as sp
+
+from semimarkov.errors import ModelError, Undecided, unknown
+from semimarkov.formulas.simplify import simplified
+from semimarkov.laws import functions as fn
+from semimarkov.laws.integrals import exact
+from semimarkov.model import kernel
+from semimarkov.model.model import Model, per_version
+from semimarkov.model.states import State, Transition, draws_in
+from semimarkov.proof.compare import cells
+from semimarkov.proof.polyhedra import Region, feasible, negate, primitive, pruned, unit
+from semimarkov.proof.polynomial import ONE, Poly, sign
+from semimarkov.proof.ratios import prove_equal, setting_for
+from semimarkov.proof.unfold import WIDTH, linear
+
+
+class _Space:
+    """The coordinates of a state, its draws and the parameters, as positive variables."""
+
+    def __init__(self, state: State, moves: Sequence[Transition]) -> None:
+        everything = sp.Tuple(*(move.expressions for move in moves), *state.domain)
+        self.draws = {draw: sp.Dummy(positive=True) for draw in draws_in(everything)}
+        symbols = sorted(everything.free_symbols | set(state.coordinates), key=str)
+        self.names = [sp.S.One, *symbols, *self.draws]
+        if len(self.names) > WIDTH:
+            raise Undecided(f"state {state.name} involves more than {WIDTH - 1} variables")
+        self.scope = {x: unit(WIDTH, j) for j, x in enumerate([*symbols, *self.draws.values()], 1)}
+        [self.domain] = self.regions(state.domain) or [None]
+        if self.domain is None:
+            raise ModelError(f"the domain of state {state.name} is empty.", state.place)
+
+    def regions(self, bounds: Iterable[sp.Expr]) -> list[Region]:
+        """Where all the bounds are positive: one region for each case of a min or max."""
+        cases = itertools.product(*(linear(bound.xreplace(self.draws), self.scope) for bound in bounds))
+        found = (frozenset(primitive(c) for form, more in case for c in (form, *more)) for case in cases)
+        return [region for region in found if feasible(region)]
+
+    def bounds(self, region: Region) -> list[sp.Expr]:
+        return [sp.Add(*(c * x for c, x in zip(form, self.names, strict=False))) for form in sorted(region)]
+
+    def describe(self, region: Region) -> str:
+        steps = map(fn.Step, self.bounds(pruned(region, self.domain) or frozenset()))
+        return " and ".join("{} < {}".format(*step.sides()) for step in steps) or "in its whole domain"
+
+
+def _where(space: _Space, region: Region) -> str:
+    text = space.describe(region)
+    return text if text.startswith("in its") else f"where {text}"
+
+
+def _equal(model: Model, left: sp.Expr, right: int, given: Sequence[sp.Expr]) -> bool:
+    try:
+        prove_equal(left, sp.Integer(right), setting_for(left, tuple(given), model.fixed.items()), tuple(model.laws))
+    except Undecided:
+        return False
+    return True
+
+
+def _check_sum(model: Model, state: State, moves: Sequence[Transition], space: _Space) -> None:
+    printed = any(move.over or move.probability.has(fn.LawFunction, sp.Integral, sp.exp) for move in moves)
+    if not printed:
+        pieces: dict[Region, Poly] = defaultdict(Poly, {frozenset(): ONE * -1})
+        for move in moves:
+            for region in space.regions(move.guards):
+                pieces[region] += Poly.of(move.probability)
+        for cell, excess in cells(pieces, space.domain):
+            if sp.cancel(excess.expression()) != 0:
+                total = sp.factor(excess.expression() + 1)
+                fix = "Add a transition for that case." if total == 0 else "Make the cases cover everything, once."
+                raise ModelError(
+                    f"the transitions from state {state.name} sum to {total}, not 1, {_where(space, cell)}. {fix}",
+                    moves[0].place if moves else state.place,
+                )
+        return
+    mass = sp.Add(*(kernel.expectation(move, sp.S.One, state.coordinates) for move in moves))
+    own = [g for move in moves for g in move.guards if not draws_in(g) and not g.has(*move.over)]
+    parts = [space.domain]
+    for cut in dict.fromkeys(c for guard in own for region in space.regions([guard]) for c in region):
+        parts = [part | {side} for part in parts for side in (cut, negate(cut)) if feasible(part | {side})]
+    for part in parts:
+        given = tuple(bound for bound in space.bounds(part) if not bound.is_positive)
+        if not _equal(model, mass, 1, given):
+            total = simplified(mass, tuple(model.laws), tuple(model.fixed.items()), given)
+            raise ModelError(
+                f"the transitions from state {state.name} sum to {total}, not 1, {_where(space, part)}. "
+                "Check the densities and their conditions.",
+                moves[0].place,
+            )
+
+
+def _check_domain(model: Model, move: Transition, space: _Space) -> None:
+    at = dict(zip(move.target.coordinates, move.point, strict=True))
+    leaves = f"leaves the domain of {move.target.name}"
+    needs = [(bound.xreplace(at), f"{leaves}: its {bound} must be positive", True) for bound in at]
+    needs += [(b.xreplace(at), "{}: it needs {} < {}".format(leaves, *fn.Step(b).sides()), True) for b in move.target.domain]
+    needs += [(move.sojourn, "takes a negative time", False)] * (not move.sojourn.is_nonnegative)
+    for value, complaint, strict in needs + [
+        (draw.args[2], f"draws {draw} at a negative time", False) for draw in draws_in(move.expressions) if draw.args[2:]
+    ]:
+        if not strict and not value.is_polynomial() and not draws_in(value):
+            continue  # a mean sojourn time given by a formula
+        wrong = [-value] * (sp.expand(value) != 0)
+        for region in space.regions([*move.guards, *wrong]) if wrong or strict else ():
+            stray = kernel.expectation(move, sp.Mul(*map(fn.Step, wrong)), move.source.coordinates)
+            if feasible(region | space.domain) and not (move.over and _equal(model, stray, 0, move.source.domain)):
+                raise ModelError(
+                    f"the transition from state {move.source.name} to {move.target.name} {complaint}; "
+                    f"this fails {_where(space, region)}. Add the missing condition.",
+                    move.place,
+                )
+
+
+def check_names(model: Model) -> None:
+    """Every symbol, law, count and state that a transition or a density mentions must be the model's own."""
+    parameters = set(model.parameters.values())
+    for state in model.states.values():
+        own = parameters | set(state.coordinates)
+        pieces = [(sp.Tuple(*state.domain), own, state.place)]
+        pieces += [(exact(state.density), own, state.place)] if state.density is not None else []
+        pieces += [(move.expressions, own | set(move.over), move.place) for move in state.transitions]
+        for expression, allowed, place in pieces:
+            for stray in sorted(expression.free_symbols - allowed, key=str):
+                raise ModelError(
+                    f"state {state.name} uses {stray}, which is neither one of its coordinates nor a parameter. "
+                    "Add it to the state, or declare it with model.parameter().",
+                    place,
+                )
+        for move in state.transitions:
+            if model.states.get(move.target.name) is not move.target:
+                raise ModelError(f"state {move.target.name} belongs to another model.", move.place)
+            if sign(move.probability) == -1:
+                raise ModelError(f"the probability {move.probability} is negative.", move.place)
+            for name in move.counts:
+                if name not in model.counts:
+                    raise ModelError(unknown("count", name, model.counts) + " Declare it with model.count().", move.place)
+        if not state.transitions:
+            raise ModelError(
+                f"the transitions from state {state.name} sum to 0, not 1, in its whole domain. Add some with .to() or .race().",
+                state.place,
+            )
+
+
+def reachable(start: State, moves: Iterable[Transition]) -> set[State]:
+    """The states that one or more of the moves lead to from `start`."""
+    following = defaultdict(set)
+    for move in moves:
+        following[move.source].add(move.target)
+    found, pending = set(), [start]
+    while pending:
+        new = following[pending.pop()] - found
+        found |= new
+        pending += new
+    return found
+
+
+def check_state(model: Model, state: State, moves: Sequence[Transition]) -> None:
+    """The moves sum to 1 and stay in the phase space. Raises `Undecided` where they are not linear."""
+    space = _Space(state, moves)
+    _check_sum(model, state, moves, space)
+    for move in moves:
+        _check_domain(model, move, space)
+
+
+@per_version
+def check(model: Model) -> None:
+    """Raise `ModelError` for a faulty model, and `Undecided` if its faults cannot be ruled out."""
+    check_names(model)
+    doubt = None
+    for state in model.states.values():
+        try:
+            check_state(model, state, state.transitions)
+        except Undecided as error:
+            doubt = Undecided(f"in state {state.name}, {error}")
+    for state in model.states.values():
+        if model.start and model.start not in reachable(state, model.transitions):
+            raise ModelError(
+                f"from state {state.name} the process never returns to state {model.start.name}, where cycles "
+                "start. Add the way back, or declare a state that recurs first.",
+                state.place,
+            )
+    if doubt:
+        raise doubt
