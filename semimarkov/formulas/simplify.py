@@ -15,7 +15,7 @@ from semimarkov.laws.integrals import peel
 from semimarkov.proof.compare import densities, padded
 from semimarkov.proof.polyhedra import Form, add, implies, put, ratio, unit
 from semimarkov.proof.ratios import setting_for
-from semimarkov.proof.search import normal_form, owners, strategies
+from semimarkov.proof.search import divided_laws, normal_form, owners, strategies
 from semimarkov.proof.terms import Sort, Term, kind, make
 from semimarkov.proof.theorem import AtInfinity
 
@@ -67,16 +67,6 @@ def _with_residuals(terms: list[Term], joint: Joint | None) -> list[sp.Expr]:
     return formulas
 
 
-def _has_plain_tails(term: Term) -> bool:
-    """Whether each survival function that it divides by is taken at a variable of a density of that law."""
-    shape = term.shape
-    return all(
-        (kind(Sort.DENSITY, k.subject), a) in shape.factors or shape.of_free_variables(a)
-        for k, a in shape.factors
-        if k.sort == Sort.SURVIVAL and not k.detail.is_positive
-    )
-
-
 @lru_cache(maxsize=1024)
 def simplified(
     expression: sp.Expr,
@@ -91,21 +81,10 @@ def simplified(
     Exponential and deterministic `laws` are put in. With `narrow`, the result is meant for numerics.
     """
     setting = setting_for(expression, given, laws)
-    first, *others = strategies(expression, ranking)
-    options = [first._replace(thorough=True), *(s for s in others[:1] if s.folded)]
+    first = next(strategies(expression, ranking))
+    options = [first._replace(thorough=True, folded=divided_laws(expression), gentle=True)]
     options += [first._replace(lazy=True)] * (not narrow and not fn.find(expression, fn.Named))
-    tried, failure = [], None
-    for strategy in options:
-        try:
-            terms = shortest(normal_form(expression, setting, strategy).terms)
-        except Undecided as error:
-            failure = failure or error
-            continue
-        if not strategy.folded or all(map(_has_plain_tails, terms)):
-            tried.append((len(terms), not strategy.folded, strategy.lazy, terms))
-    if not tried:
-        raise Undecided(str(failure))
-    terms = min(tried)[-1]
+    terms = min((shortest(normal_form(expression, setting, strategy).terms) for strategy in options), key=len)
     return sp.Add(*([fold(term, narrow=True) for term in terms] if narrow else _with_residuals(terms, joint)))
 
 
@@ -181,10 +160,10 @@ def gathered(expression: sp.Expr) -> sp.Expr:
             z = min((z for _, z, _ in group), key=lambda z: getattr(z, "dummy_index", 0))
             number, body = gathered(sp.Add(*(body.xreplace({old: z}) for body, old, _ in group))).as_coeff_Mul()
             rest.append(number * outside * sp.Integral(body, (z, low, high)))
-    return _factored(rest)
+    return factored(rest)
 
 
-def _factored(terms: list[sp.Expr]) -> sp.Expr:
+def factored(terms: list[sp.Expr]) -> sp.Expr:
     """The sum with the factor that most of its terms share taken out of them, again and again."""
     terms = list(sp.Add.make_args(sp.Add(*terms)))
     counts = Counter(f for term in terms for f in sp.Mul.make_args(term) if not f.is_Number)
@@ -192,4 +171,4 @@ def _factored(terms: list[sp.Expr]) -> sp.Expr:
     if counts[factor] < 2:
         return sp.Add(*terms)
     having = [term for term in terms if factor in sp.Mul.make_args(term)]
-    return factor * gathered(sp.Add(*(term / factor for term in having))) + _factored([t for t in terms if t not in having])
+    return factor * gathered(sp.Add(*(term / factor for term in having))) + factored([t for t in terms if t not in having])

@@ -126,13 +126,14 @@ def carried(move: Transition, density: sp.Expr, point: Sequence[sp.Expr]) -> sp.
     return result
 
 
+def divides(e: sp.Expr) -> bool:
+    """Whether it divides by an integral or a function, other than a survival function."""
+    powers = (p for p in find(e, sp.Pow) if p.exp.is_negative and not isinstance(p.base, Survival))
+    return any(find(p.base, sp.Integral, Node, sp.exp) - find(p.base, Moment) for p in powers)
+
+
 def by_scalar(state: State, density: sp.Expr) -> dict[sp.Expr, sp.Expr]:
-    """The density as a sum of scalar x rest. A scalar divides by an integral, so it must stay outside of others."""
-
-    def divides(e: sp.Expr) -> bool:
-        powers = (p for p in find(e, sp.Pow) if p.exp.is_negative and not isinstance(p.base, Survival))
-        return any(find(p.base, sp.Integral, Node) - find(p.base, Moment) or p.base.has(sp.exp) for p in powers)
-
+    """The density as a sum of scalar x rest. A scalar `divides`, so it must stay outside of integrals."""
     parts: dict[sp.Expr, sp.Expr] = {}
     for term in sp.Add.make_args(density) if divides(density) else [density]:
         scalar, rest = term.as_independent(*state.coordinates, as_Add=False) if divides(term) else (sp.S.One, term)

@@ -11,12 +11,12 @@ import numpy as np
 import sympy as sp
 
 from semimarkov.errors import InputError, Undecided
-from semimarkov.formulas.simplify import Laws
+from semimarkov.formulas.simplify import Laws, simplified
 from semimarkov.laws import concrete
 from semimarkov.laws import functions as fn
 from semimarkov.model.inputs import Inputs
 from semimarkov.model.model import Model
-from semimarkov.numeric import linear
+from semimarkov.formulas import linear
 from semimarkov.numeric.expressions import Evaluator
 from semimarkov.numeric.laws import numeric
 from semimarkov.numeric.table import Array, Grid
@@ -82,9 +82,9 @@ class Curves:
             return self.inputs.put(block)
         return self._blocks.setdefault(block, sp.Dummy())
 
-    def _formula(self, block: sp.Expr, laws: Laws | None = None, infinite: bool = False) -> sp.Expr:
+    def _formula(self, block: sp.Expr, infinite: bool = False) -> sp.Expr:
         simple = isinstance(block, fn.LawFunction) and not infinite
-        general = block if simple else formula(self.model, block, self._special if laws is None else laws, True, infinite)
+        general = block if simple else formula(self.model, block, self._special, True, infinite)
         return linear.with_ratios_inside(self.inputs.put(general))
 
     def missing(self, name: str) -> list[str]:
@@ -134,6 +134,8 @@ class Curves:
             with np.errstate(all="ignore"):
                 parts = [terms[t] if t in terms else np.prod([terms[f] for f in t.args], axis=0) for t in sp.Add.make_args(e)]
                 values[self._blocks[block]] = np.sum(parts, axis=0)
+            if np.isnan(values[self._blocks[block]]).any():
+                raise InputError(f"{block} cannot be computed this far out for these laws. Give a shorter {self.tau}, or inf.")
             cut = 1e-6 * ev.grid.scale * any(sp.oo in limit for node in fn.find(e, sp.Integral) for limit in node.limits)
             sizes[self._blocks[block]] = np.sum(np.abs(parts), axis=0) + min(cut, 1e-6)
         return values, sizes
@@ -201,14 +203,14 @@ class Curves:
             self._limits[level] = self._limit_totals(level)
         totals, errors = self._limits[level]
         values, spread = self._combined(totals, level), self._spread(totals, errors, level)
-        limits = {}
+        limits, nearer = {}, min(1.0, 10 * 1e-4 ** self.evaluator(level).grid.exponent)
         for name, pair in values.items():
             # The two entries are far out and much farther out.
             near, far = pair[0], pair[-1]
             if abs(far) > 3 * abs(near) or abs(far) < abs(near) / 3:
                 limits[name] = (np.copysign(np.inf, far) if abs(far) > abs(near) else 0.0, 0.0)
             else:
-                limits[name] = (far, spread[name][-1] + (abs(far - near) if far != near else 0))
+                limits[name] = (far, spread[name][-1] + (abs(far - near) * nearer if far != near else 0))
         return limits
 
     def _limit_totals(self, level: int) -> tuple[dict[sp.Symbol, Array], dict[sp.Symbol, Array]]:
@@ -260,10 +262,10 @@ class Curves:
                 raise InputError(f"the final failure rate of {role} ~ {self.inputs.laws[role]} is not known. Give a finite {self.tau}.")
         # A ratio of two steep exponentials is safe only once it has been cancelled symbolically.
         steep = {role: sp.Symbol(f"_rate_{role}", positive=True) for role, rate in rates.items() if rate == np.inf}
-        special = (*self._fixed, *((role, concrete.Exponential(rate)) for role, rate in steep.items()))
-        formulas = {block: self._formula(block, special) for block in growing} if steep else growing
+        special = tuple((role, concrete.Exponential(rate)) for role, rate in steep.items())
+        formulas = {b: simplified(e, tuple(self.model.laws), special, (), True) if steep else e for b, e in growing.items()}
         stages = []
-        for extreme in (1e14, 1e20) if {0, np.inf} & set(rates.values()) else (1e20,):
+        for extreme in (1e10, 1e14) if {0, np.inf} & set(rates.values()) else (1e14,):
             final = {role: sp.Rational(np.clip(rate or 0, 1 / extreme / scale, extreme / scale)) for role, rate in rates.items()}
             laws = {**self.inputs.laws, **{role: concrete.Exponential(rate) for role, rate in final.items()}}
             ev = evaluator(self.model, Inputs(laws, self.inputs.values), list(self._formulas.values()), GRIDS[level])

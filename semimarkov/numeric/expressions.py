@@ -18,7 +18,7 @@ from semimarkov.errors import InputError, Undecided
 from semimarkov.laws import concrete
 from semimarkov.laws import functions as fn
 from semimarkov.laws.integrals import peel
-from semimarkov.numeric import linear
+from semimarkov.formulas import linear
 from semimarkov.numeric.laws import NumericLaw, Tabulated, numeric
 from semimarkov.numeric.quadrature import cumulative, gauss, graded, intervals
 from semimarkov.numeric.renewal import RenewalTable, sums_of

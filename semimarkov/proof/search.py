@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
+from semimarkov.errors import Undecided
 from semimarkov.laws import functions as fn
 from semimarkov.proof import rules
 from semimarkov.proof.finite import Diverges
@@ -29,6 +30,8 @@ class Strategy(NamedTuple):
     folded: frozenset[str] = frozenset()
     #: Orient every constraint. Comparing does not need it, but more terms cancel before it.
     thorough: bool = False
+    #: Fold only where no other law's variable ends up inside a survival function.
+    gentle: bool = False
     #: Orient nothing. That is no normal form, but it keeps a formula close to how it was derived.
     lazy: bool = False
 
@@ -90,13 +93,15 @@ def _thinned(term: Term, setting: Setting) -> Iterator[Choice]:
             yield rules.unroll, index
 
 
-def _by_parts(term: Term, laws: frozenset[str], with_power: bool) -> Iterator[Choice]:
-    shape = term.shape
-    for j, k in owners(shape).items():
-        if k.sort == Sort.DENSITY and k.subject.name in laws:
-            own = unit(shape.size, j)
-            powered = any(f.sort == Sort.SURVIVAL and f.subject == k.subject and a == own for f, a in shape.factors)
-            if powered == with_power and uses(shape, j) == 1 + powered:
+def _by_parts(term: Term, strategy: Strategy, with_power: bool) -> Iterator[Choice]:
+    shape, own = term.shape, owners(term.shape)
+    for j, k in own.items():
+        if k.sort == Sort.DENSITY and k.subject.name in strategy.folded:
+            at = unit(shape.size, j)
+            powered = any(f.sort == Sort.SURVIVAL and f.subject == k.subject and a == at for f, a in shape.factors)
+            others = [i for i, f in own.items() if f.sort <= Sort.RENEWAL and f.subject != k.subject]
+            tangled = strategy.gentle and any(c[j] and c[i] for c in shape.region for i in others)
+            if powered == with_power and uses(shape, j) == 1 + powered and not tangled:
                 yield rules.by_parts, j
 
 
@@ -131,11 +136,16 @@ def normal_form(expression: sp.Expr, setting: Setting, strategy: Strategy) -> Re
         parts = [normal_form(part, setting, strategy) for part in sp.Add.make_args(expression.args[1])]
         return Reduction.of_sum(expression, parts)
     if isinstance(expression, AtInfinity):
-        reduction = normal_form(expression.args[0], setting, strategy).limit(expression.args[1])
+        inner, x = expression.args
+        try:
+            reduction = normal_form(inner, setting, strategy).limit(x)
+        except Undecided:
+            # Orienting can split a convergent term into two that grow.
+            reduction = normal_form(inner, setting, Strategy(strategy.ranking, lazy=True)).limit(x)
     elif isinstance(expression, sp.Derivative) and len(expression.variables) == 1:
         reduction = normal_form(expression.expr, setting, strategy).derivative(*expression.variables)
     elif strategy.folded:
-        reduction = normal_form(expression, setting, strategy._replace(folded=frozenset())).copy()
+        reduction = normal_form(expression, setting, strategy._replace(folded=frozenset(), gentle=False)).copy()
     elif strategy.thorough:
         reduction = normal_form(expression, setting, Strategy(strategy.ranking)).copy()
     else:
@@ -149,8 +159,8 @@ def normal_form(expression: sp.Expr, setting: Setting, strategy: Strategy) -> Re
         # Last, since exponentials in the variables of a law would stand in the way of orienting them.
         yield from _plain_variables(term, exponential=True)
         if strategy.folded:
-            yield from _by_parts(term, strategy.folded, with_power=True)
-            yield from _by_parts(term, strategy.folded, with_power=False)
+            yield from _by_parts(term, strategy, with_power=True)
+            yield from _by_parts(term, strategy, with_power=False)
 
     saturate(reduction, choices)
     return reduction

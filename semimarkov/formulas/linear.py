@@ -1,4 +1,4 @@
-"""What the evaluator needs to know about the form of an expression. Everything here is remembered."""
+"""How a formula depends on its variables. Everything here is remembered."""
 
 from functools import lru_cache
 from typing import Any

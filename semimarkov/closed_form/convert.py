@@ -1,0 +1,203 @@
+"""Put concrete laws into a formula, and do every integral that has a closed form."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from fractions import Fraction
+
+import sympy as sp
+
+from semimarkov.closed_form import phases, special
+from semimarkov.closed_form.constants import DEFINITIONS, Part, constant, generic_sign, rate_parts
+from semimarkov.closed_form.ring import Linear, Sum, Wave
+from semimarkov.errors import InputError, Undecided
+from semimarkov.formulas.linear import residual_by_definition, symbols
+from semimarkov.laws import concrete
+from semimarkov.laws import functions as fn
+from semimarkov.laws.integrals import integral, peel
+from semimarkov.proof.polynomial import ONE
+
+MAX_ORDER = 60
+MAX_PRODUCT_OF_ORDERS = 3000
+#: The constant term of an argument is carried as a variable, and set to 1 at the end.
+_UNIT = sp.Dummy("one", positive=True)
+
+
+def check_size(laws: Mapping[str, concrete.Distribution]) -> None:
+    """Refuse at once what would take hours and fill books."""
+    orders = {role: phases.order(law) for role, law in laws.items() if phases.order(law)}
+    advice = "Use `semimarkov evaluate`, which gives the numbers for any order."
+    for role, count in orders.items():
+        if count > MAX_ORDER:
+            raise InputError(f"{role} has {count:,} phases; closed forms are limited to {MAX_ORDER}. {advice}")
+    if math.prod(orders.values()) > MAX_PRODUCT_OF_ORDERS:
+        raise InputError(f"the numbers of phases multiply to more than {MAX_PRODUCT_OF_ORDERS:,}, the limit for closed forms. {advice}")
+
+
+def spelt_out(e: sp.Expr) -> sp.Expr:
+    """The formula with each named part replaced by what it stands for."""
+    return e.xreplace({part: spelt_out(DEFINITIONS[part]) for part in e.atoms(Part)}) if e.has(Part) else e
+
+
+def _left(e: sp.Expr) -> Sum:
+    return Sum({Wave(rest=e): ONE})
+
+
+def _formula(node: sp.Expr, law: concrete.Distribution) -> sp.Expr:
+    t = node.args[1]
+    tail = sp.factor_terms(law.sf(t))
+    if isinstance(node, fn.CumulativeHazard):
+        return -sp.expand_log(sp.log(tail), force=True)
+    if isinstance(node, (fn.Pdf, fn.Hazard)):
+        return law.pdf(t) if isinstance(node, fn.Pdf) else sp.powsimp(law.pdf(t) / tail)
+    return tail if isinstance(node, fn.Survival) else 1 - tail
+
+
+class Converter:
+    """Formulas in the given variables; any other symbol is a constant."""
+
+    def __init__(self, laws: Mapping[str, concrete.Distribution], functions: Mapping[str, sp.Lambda], variables: Iterable[sp.Symbol]) -> None:
+        self.laws, self.functions, self.variables = laws, functions, set(variables)
+        self._done: dict[sp.Expr, Sum] = {}
+
+    def closed(self, e: sp.Expr) -> sp.Expr:
+        """The formula in real form."""
+        return self.finished(self.element(e))
+
+    def finished(self, element: Sum) -> sp.Expr:
+        result = element.real().xreplace({_UNIT: sp.S.One})
+        for part in result.atoms(Part) if self.laws else ():
+            if DEFINITIONS[part].has(fn.LawFunction):
+                DEFINITIONS[new := Part(part.name, **part.assumptions0)] = self._explicit(DEFINITIONS[part])
+                result = result.xreplace({part: new})
+        return self._explicit(result)
+
+    def _explicit(self, e: sp.Expr) -> sp.Expr:
+        """The concrete formulas of the functions that are left, where their laws have any."""
+        values = {}
+        for node in e.atoms(fn.Pdf, fn.Survival, fn.Cdf, fn.Hazard, fn.CumulativeHazard):
+            law = self.laws.get(node.law.name)
+            if law is not None and not isinstance(law, concrete.SciPyLaw):
+                values[node] = _formula(node, law)
+        return e.xreplace(values)
+
+    def limit(self, element: Sum, x: sp.Symbol) -> Sum:
+        """The terms that do not die out as x grows."""
+        if any(x in symbols(wave.rest) for wave in element):
+            raise Undecided(f"the limit in {x} has no closed form for these laws; `semimarkov evaluate` gives its value")
+        return Sum({wave: c for wave, c in element.items() if generic_sign(rate_parts(wave.split(x)[1])[0]) == 0})
+
+    def _varies(self, e: sp.Expr) -> bool:
+        return any(s in self.variables or s.is_Dummy and not isinstance(s, Part) for s in symbols(e))
+
+    def _linear(self, e: sp.Expr) -> Linear | None:
+        parts = sp.expand(e).as_coefficients_dict()
+        if all(c.is_Rational and (x == 1 or (x.is_Symbol and self._varies(x))) for x, c in parts.items()):
+            return {_UNIT if x == 1 else x: Fraction(c.p, c.q) for x, c in parts.items() if c != 0}
+        return None
+
+    def element(self, e: sp.Expr) -> Sum:
+        if e not in self._done:
+            self._done[e] = self._element(e)
+        return self._done[e]
+
+    def _element(self, e: sp.Expr) -> Sum:
+        if e.is_Add:
+            return Sum.of(item for term in e.args for item in self.element(term).items())
+        if e.is_Mul or (e.is_Pow and e.exp.is_Integer and e.exp > 0):
+            return math.prod(map(self.element, e.args if e.is_Mul else [e.base] * int(e.exp)), start=Sum({Wave(): ONE}))
+        if isinstance(e, sp.Integral):
+            return self._integral(*peel(e))
+        if isinstance(e, fn.Moment):
+            law = self.laws.get(e.law.name)
+            return Sum({Wave(): constant(law.moment(int(e.args[1])) if law else e)})
+        if isinstance(e, fn.LawFunction):
+            found = self._of_law(e)
+            return _left(e) if found is None else found
+        if isinstance(e, fn.Probability) and e.args[0].name in self.functions:
+            return self.element(self.functions[e.args[0].name](e.args[1]))
+        if e.is_Symbol and self._varies(e):
+            return Sum.wave(e, 1)
+        if isinstance(e, sp.exp) and self._varies(e):
+            exponent = self.element(e.args[0])
+            if all(w.rest == 1 and [(n, rate) for _, n, rate in w.factors] in ([], [(1, frozenset())]) for w in exponent):
+                waves = (Sum.wave(next(iter(w.factors))[0] if w.factors else _UNIT, 0, c) for w, c in exponent.items())
+                return math.prod(waves, start=Sum({Wave(): ONE}))
+        if e.args and not isinstance(e, (fn.Node, sp.Sum, sp.Piecewise)) and e.has(fn.Node, sp.Integral):
+            keep = e.is_Pow and isinstance(e.base, fn.Survival)
+            e = e if keep else e.func(*(spelt_out(self.element(argument).real()) for argument in e.args))
+        return _left(e) if self._varies(e) or e.has(sp.Sum) else Sum.of([(Wave(), constant(e))])
+
+    def _of_law(self, e: fn.LawFunction) -> Sum | None:
+        law, t, form = self.laws.get(e.law.name), e.args[1], self._linear(e.args[1])
+        if law is None or form is None:
+            return None
+        if isinstance(e, fn.Convolved) and e.args[2].is_Integer and isinstance(law, (concrete.Exponential, concrete.Erlang)):
+            total = concrete.Erlang(e.args[2] * phases.order(law), law.rate)
+            return phases.density(total).integral(phases.T, {}, form)
+        if not phases.order(law) or isinstance(e, (fn.Hazard, fn.CumulativeHazard, fn.Convolved)):
+            return None
+        if isinstance(e, (fn.Pdf, fn.Survival, fn.Cdf)):
+            tail = phases.survival(law).at(phases.T, form)
+            return {fn.Survival: tail, fn.Cdf: Sum({Wave(): ONE}) + tail * (ONE * -1)}.get(type(e)) or phases.density(law).at(phases.T, form)
+        if isinstance(e, fn.Thinned):
+            return self._thinned(e, law, t, form)
+        density = phases.renewal_density(law)
+        if density is None:
+            return None
+        if isinstance(e, fn.Residual):
+            return self.element(residual_by_definition(e).xreplace({fn.Step(t): sp.S.One}))
+        return density.at(phases.T, form) if isinstance(e, fn.RenewalDensity) else density.integral(phases.T, {}, form)
+
+    def _thinned(self, e: fn.LawFunction, law: concrete.Distribution, t: sp.Expr, form: Linear) -> Sum | None:
+        keep, first = e.args[2:]
+        chance = keep.expr.replace(fn.Probability, lambda p, x: self.functions[p.name](x) if p.name in self.functions else p(x))
+        ordinary = first.expr == fn.Pdf(e.law, fn.AGE)
+        if not chance.has(fn.AGE):
+            if not ordinary:
+                return self.element(first(t) + chance * integral(lambda y: first(y) * e.law.thinned(t - y, chance), 0, t))
+            found = phases.density(law) if chance == 0 else phases.renewal_density(law, chance)
+            return None if found is None else found.at(phases.T, form)
+        if not isinstance(law, concrete.Exponential):
+            return None
+
+        # For a Poisson stream, u = k - first solves the linear equation u' = rate (keep (u + first) - u).
+        def survives(since: sp.Expr) -> sp.Expr:
+            return sp.exp(-law.rate * integral(lambda s: 1 - chance.xreplace({fn.AGE: s}), since, t))
+
+        if ordinary:
+            return self.element(law.rate * survives(sp.S.Zero))
+        return self.element(first(t) + law.rate * integral(lambda y: chance.xreplace({fn.AGE: y}) * first(y) * survives(y), 0, t))
+
+    def _integral(self, body: sp.Expr, z: sp.Symbol, low: sp.Expr, high: sp.Expr) -> Sum:
+        ends = self._linear(low), None if high == sp.oo else self._linear(high)
+        groups: dict[tuple[sp.Expr, sp.Expr], Sum] = defaultdict(Sum)
+        for wave, c in self.element(body).items():
+            outside, inside = wave.rest.as_independent(z, as_Add=False)
+            groups[outside, inside][Wave(wave.factors)] = c
+        total = Sum()
+        for (outside, inside), factor in groups.items():
+            if inside == 1 and ends[0] is not None and (ends[1] is not None or high == sp.oo):
+                total += factor.integral(z, ends[0], ends[1]) * _left(outside)
+                continue
+            if isinstance(inside, (fn.Pdf, fn.Survival)) and inside.args[1] == z:
+                done, factor = self._against_law(inside, factor, low, high)
+                total += done * _left(outside)
+            if factor:
+                free, bound = (inside * factor.real()).as_independent(z, as_Add=False)
+                total += _left(outside * sp.Integral(bound, (z, low, high))) * self.element(spelt_out(free))
+        return total
+
+    def _against_law(self, node: sp.Expr, factor: Sum, low: sp.Expr, high: sp.Expr) -> tuple[Sum, Sum]:
+        """The terms that can be integrated against a density or survival function, integrated; and the others."""
+        law, z = self.laws.get(node.law.name), node.args[1]
+        done, others = Sum(), Sum()
+        for wave, c in factor.items():
+            n, rate, outer = wave.split(z)
+            if low == 0 and high == sp.oo and not (isinstance(law, concrete.Gamma) and isinstance(node, fn.Survival) and rate and not rate_parts(rate)[1]):
+                done += Sum({outer: c * special.transform(node, law, n, rate)})
+            elif (value := special.incomplete_gamma(node, law, n, rate, low, high)) is not None:
+                done += Sum({outer: c}) * self.element(sp.expand_mul(value))
+            else:
+                others[wave] = c
+        return done, others

@@ -1,0 +1,196 @@
+"""Formulas for a model's quantities and stationary densities, with long ones split into named parts."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+import sympy as sp
+
+from semimarkov.closed_form.constants import DEFINITIONS, Part, coincidences
+from semimarkov.closed_form.convert import Converter, check_size, spelt_out
+from semimarkov.closed_form.tidy import one_fraction
+from semimarkov.errors import InputError, Undecided
+from semimarkov.formulas import linear
+from semimarkov.formulas.simplify import Laws, blockwise, gathered, simplified
+from semimarkov.laws import concrete
+from semimarkov.laws import functions as fn
+from semimarkov.model import kernel
+from semimarkov.model.inputs import Inputs
+from semimarkov.model.model import Model
+from semimarkov.model.states import State
+from semimarkov.progress import announce
+from semimarkov.stationary.balance import map_blocks, stationary
+from semimarkov.stationary.totals import formula, period, skeleton
+
+#: A ratio whose totals have at most this many operations is tried as one fraction, and kept up to the second size.
+SHORT, READABLE = 220, 75
+
+
+@dataclass
+class Derivation:
+    """Formulas by name. They may mention `parts`: symbols and functions, each defined by later ones."""
+
+    formulas: dict[str, sp.Expr] = field(default_factory=dict)
+    parts: dict[sp.Expr, sp.Expr] = field(default_factory=dict)
+    #: Expressions in the parameters that must not be 0; such a coincidence is a case of its own.
+    excluded: list[sp.Expr] = field(default_factory=list)
+
+    def whole(self, e: sp.Expr) -> sp.Expr:
+        """A formula with all its parts put in."""
+        values = {s: self.whole(self.parts[s]) for s in e.free_symbols if s in self.parts}
+        for head, body in self.parts.items():
+            if head.args and e.has(head.func):
+                inner = self.whole(body)
+                e = e.replace(head.func, lambda *arguments, head=head, inner=inner: _applied(inner, head.args[0], arguments[0]))
+        return e.xreplace(values)
+
+
+def _applied(body: sp.Expr, variable: sp.Symbol, argument: sp.Expr) -> sp.Expr:
+    fresh = {limit[0]: sp.Dummy("s", positive=True) for node in body.atoms(sp.Integral) for limit in node.limits}
+    return body.xreplace({**fresh, variable: argument})
+
+
+def size(e: sp.Expr) -> int:
+    """Roughly the number of operations; cheap to find even for a huge expression."""
+    return sum(1 for node in itertools.islice(sp.preorder_traversal(e), 3000) if node.args)
+
+
+class Deriver:
+    """Closed forms for one model and one set of inputs."""
+
+    def __init__(self, model: Model, inputs: Inputs) -> None:
+        check_size(inputs.laws)
+        for role, law in inputs.laws.items():
+            if isinstance(law, concrete.SciPyLaw):
+                raise InputError(f"{role} ~ {law} has no formulas. Use evaluate, or one of the named laws.")
+        self.model, self.tau = model, period(model)
+        self.infinite = self.tau is not None and inputs.values.get(self.tau.name) == sp.oo
+        self.inputs = inputs.without(self.tau.name) if self.tau is not None and self.infinite else inputs
+        if sp.oo in self.inputs.values.values():
+            raise InputError(f"only {self.tau or 'the period'} can be inf.")
+        self.special: Laws = tuple((r, law) for r, law in inputs.laws.items() if isinstance(law, (concrete.Exponential, concrete.Deterministic)))
+        self._functions = {name: value for name, value in inputs.values.items() if name in model.functions}
+        self._blocks: dict[sp.Expr, sp.Expr] = {}
+        self._converters: dict[frozenset[sp.Symbol], Converter] = {}
+
+    def _converter(self, e: sp.Expr, coordinates: Sequence[sp.Symbol] = ()) -> Converter:
+        times = [node.args[1] for node in fn.find(e, fn.LawFunction)] + [sp.Tuple(*node.limits) for node in fn.find(e, sp.Integral)]
+        found = {s for time in times for s in time.free_symbols if not s.is_Dummy}
+        variables = frozenset({*found, *coordinates, *filter(None, [self.tau])})
+        return self._converters.setdefault(variables, Converter(self.inputs.laws, self._functions, variables))
+
+    def _closed(self, e: sp.Expr, coordinates: Sequence[sp.Symbol] = (), growing: bool = False) -> sp.Expr:
+        composite = {n: n for n in fn.find(e, fn.Pdf) if n.law.name in self.model.composite}
+        e = e.xreplace({n: self.model.composite[n.law.name](n.args[1]) for n in composite})
+        converter = self._converter(e, coordinates)
+        # Times keep their symbols until the integrals are done.
+        e = e.xreplace({s: self.inputs.values[s.name] for s in e.free_symbols - converter.variables if s.name in self.inputs.values})
+        closable = any(node.law.name in self.inputs.laws for node in fn.find(e, fn.LawFunction)) or self._functions
+        if closable or growing or not e.has(sp.Integral):
+            element = converter.element(e)
+            e = converter.finished(converter.limit(element, self.tau) if growing else element)
+        return self.inputs.put(gathered(e) if e.has(sp.Integral) else e)
+
+    def block(self, block: sp.Expr) -> sp.Expr:
+        """A total per cycle, or another block, in closed form; at an infinite period, its part that lasts."""
+        if block not in self._blocks:
+            def closed(infinite: bool, growing: bool = False) -> sp.Expr:
+                general = formula(self.model, block, self.special, True, infinite)
+                announce(f"integrating {block if block.is_Symbol else 'a formula'}")
+                return map_blocks(general, self._closed) if kernel.divides(general) else self._closed(general, growing=growing)
+
+            try:
+                self._blocks[block] = closed(self.infinite)
+            except Undecided:
+                if not self.infinite:
+                    raise
+                self._blocks[block] = closed(False, growing=True)
+        return self._blocks[block]
+
+    def quantity(self, name: str, result: Derivation) -> sp.Expr:
+        outline = skeleton(self.model, name, self.special, True)
+        totals = {self.model[total]: self.block(self.model[total]) for total in kernel.totals_in(self.model, outline)}
+        outline = map_blocks(outline, lambda b: b if b in totals or b.is_Number else self.inputs.put(b) if b.is_Symbol else self.block(b))
+        whole = outline.xreplace(totals)
+        if self.infinite and self.tau in whole.free_symbols:
+            whole = _at_infinity(whole, self.tau)
+            return one_fraction(whole) if size(whole) <= SHORT and not whole.has(sp.oo) else whole
+        if whole.has(sp.nan, sp.zoo):
+            raise Undecided(f"{name} is undefined for these inputs")
+        nested = any(node.function.has(sp.Integral) for node in fn.find(whole, sp.Integral))
+        if not kernel.divides(whole) and outline in (*totals, whole):
+            return whole
+        if size(whole) <= SHORT and not nested and not whole.has(Part, sp.Sum, sp.sin):
+            if sp.count_ops(fraction := one_fraction(whole)) <= READABLE:
+                return fraction
+        if outline in totals:
+            return whole
+        long = {total: e for total, e in totals.items() if size(e) > 6}
+        result.parts |= long
+        return outline.xreplace({total: e for total, e in totals.items() if total not in long})
+
+    def density(self, state: State) -> sp.Expr:
+        """The stationary density on a state, with mass 1 on the regeneration state."""
+        if self.infinite:
+            raise InputError(f"densities are derived for a finite or symbolic {self.tau}. Leave it out.")
+        ranking, total = tuple(self.model.laws), sp.S.Zero
+        for scalar, rest in kernel.by_scalar(state, stationary(self.model)[0][state.name]).items():
+            tidy = simplified(rest, ranking, self.special, state.domain)
+            total += map_blocks(blockwise(scalar, ranking, dict(self.special)), self._closed) * self._closed(tidy, state.coordinates)
+        return total
+
+
+def _at_infinity(ratio: sp.Expr, tau: sp.Symbol) -> sp.Expr:
+    top, bottom = (sp.Poly(p, tau) for p in sp.fraction(sp.together(spelt_out(ratio))))
+    return sp.oo * (-1 if (top.LC() / bottom.LC()).is_negative else 1) if top.degree() > bottom.degree() else top.coeff_monomial(tau ** bottom.degree()) / bottom.LC()
+
+
+def _name_inner_integrals(e: sp.Expr, result: Derivation, names: Iterator[str], inside: bool = False) -> sp.Expr:
+    if not e.has(sp.Integral):
+        return e
+    if not isinstance(e, sp.Integral):
+        return e.func(*(_name_inner_integrals(argument, result, names, inside) for argument in e.args))
+    single = linear.as_function(e) if inside and e.free_symbols else None
+    node = single[0] if single else e
+    node = sp.Integral(_name_inner_integrals(node.function, result, names, True), *node.limits)
+    if single is None:
+        return node
+    head = next((h for h, body in result.parts.items() if h.args and body == node), None) or sp.Function(next(names))(linear.Y)
+    result.parts[head] = node
+    return head.func(single[1])
+
+
+def derive(model: Model, inputs: Inputs, quantities: Sequence[str], states: Sequence[str]) -> Derivation:
+    """The named quantities, and the densities of the named states under the names rho(STATE)."""
+    deriver, result = Deriver(model, inputs), Derivation()
+    result.formulas = {name: deriver.quantity(name, result) for name in quantities}
+    result.formulas |= {f"rho({name})": deriver.density(model.states[name]) for name in states}
+
+    parameters = {s for law in inputs.laws.values() for s in law.free_symbols}
+    sources = [*deriver._blocks.values(), *(result.formulas[f"rho({name})"] for name in states)]
+    result.excluded = sorted(set().union(*(coincidences(e, parameters) for e in sources)), key=sp.default_sort_key)
+
+    taken = {s.name for e in (*result.formulas.values(), *result.parts.values()) for s in e.free_symbols if not s.is_Dummy}
+    functions = (name for n in itertools.count(1) if (name := f"W_{n}") not in taken)
+    for table in (result.formulas, result.parts):
+        for key, e in list(table.items()):
+            if size(e) > 45:
+                table[key] = _name_inner_integrals(e, result, functions)
+    _number_parts(result, taken)
+    return result
+
+
+def _number_parts(result: Derivation, taken: set[str]) -> None:
+    """List the constants that the formulas mention, as c_1, c_2, ..., in the order of their first use."""
+    names: dict[Part, sp.Symbol] = {}
+    counters: dict[str, Iterator[str]] = {}
+    pending = [*result.formulas.values(), *result.parts.values()]
+    for e in pending:
+        for part in sorted(e.atoms(Part) - names.keys(), key=lambda part: part.dummy_index):
+            letter = {"c": "A"}.get(part.name, part.name)
+            counter = counters.setdefault(letter, (f"{x}_{n}" for x in [letter] for n in itertools.count(1)))
+            names[part] = sp.Symbol(next(name for name in counter if name not in taken), **{"positive" if letter == "D" else "real": True})
+            pending.append(DEFINITIONS[part])
+    result.parts |= {symbol: DEFINITIONS[part] for part, symbol in names.items()}
+    for table in (result.formulas, result.parts) if names else ():
+        table.update({key: e.xreplace(names) for key, e in table.items()})
