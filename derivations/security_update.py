@@ -89,9 +89,7 @@ def build(random_period: bool) -> Model:
     else:
         s2x.density = attempt.sf(x) * (period.pdf(x) + integral(lambda t: p(t) * h(t) * period.pdf(t + x), 0, oo))
 
-    def claim(name: str, *rest: Any, **options: Any) -> None:
-        model.claim(f"random period: {name}" if random_period else name, *rest, **options)
-
+    claim = model.claim
     safe_time = model.define("E_safe", integral(lambda t: (1 - Omega(t)) * survives(t), 0, horizon), r"\Theta_1")
     N = model.define("N_p", integral(lambda t: p(t) * h(t) * survives(t), 0, horizon))
     broken = model.define("P_0", s2.density)
@@ -117,4 +115,4 @@ def build(random_period: bool) -> Model:
 
 
 model = build(False)
-model.variants.append(lambda: build(True))
+model.variants["random period"] = lambda: build(True)

@@ -131,7 +131,7 @@ def content(coefficient: Poly) -> tuple[sp.Expr, Poly]:
     """A real common factor of a long coefficient, and the rest; coefficients that differ by it share a name."""
     if len(coefficient) < 8:
         return sp.S.One, coefficient
-    real = {j for monomial in coefficient for j, _ in monomial if not isinstance(opaque(j), (Complex, Turn))}
+    real = {j for monomial in coefficient for j, _ in monomial if opaque(j).is_Symbol}
     lowest = {j: min(dict(monomial).get(j, 0) for monomial in coefficient) for j in sorted(real)}
     core = coefficient * Poly({tuple((j, -n) for j, n in lowest.items() if n): 1})
     first = core[min(core)]

@@ -67,7 +67,7 @@ def one_fraction(expression: sp.Expr) -> sp.Expr:
 
     def cost(scale: sp.Expr) -> tuple[int, Any]:
         form = _shortest(sp.expand(bottom / scale), decays)
-        return 2 * _length(form) + sum(p.exp.is_negative for p in form.atoms(sp.Pow)), sp.default_sort_key(form)
+        return 2 * _length(form) + 2 * sum(p.is_Pow for p in sp.preorder_traversal(form)), sp.default_sort_key(form)
 
     scale = min(scales, key=cost)
     above, below = (_shortest(sp.expand(part / scale), decays) for part in (top, bottom))

@@ -53,7 +53,8 @@ def _residuals(term: Term) -> Iterator[tuple[Term, Term, Form, int]]:
                 yield standard, first, short(t), rest.index((own[i], unit(size, i)))
 
 
-def _with_residuals(terms: list[Term], joint: Joint | None) -> list[sp.Expr]:
+def folded_sum(terms: list[Term], joint: Joint | None = None) -> sp.Expr:
+    """The terms as one formula, with residual densities recognised."""
     if joint:
         wanted = Counter(kind(Sort.DENSITY, law) for law in joint.laws)
         terms = [relabelled(padded(t, (wanted - densities(t.shape)).elements())) for t in terms]
@@ -64,7 +65,7 @@ def _with_residuals(terms: list[Term], joint: Joint | None) -> list[sp.Expr]:
         if match:
             pending.remove(match[0])
         formulas.append(fold(match[1], [(match[3], match[2])], joint=joint) if match else fold(term, joint=joint))
-    return formulas
+    return sp.Add(*formulas)
 
 
 @lru_cache(maxsize=1024)
@@ -85,7 +86,7 @@ def simplified(
     options = [first._replace(thorough=True, folded=divided_laws(expression), gentle=True)]
     options += [first._replace(lazy=True)] * (not narrow and not fn.find(expression, fn.Named))
     terms = min((shortest(normal_form(expression, setting, strategy).terms) for strategy in options), key=len)
-    return sp.Add(*([fold(term, narrow=True) for term in terms] if narrow else _with_residuals(terms, joint)))
+    return sp.Add(*(fold(term, narrow=True) for term in terms)) if narrow else folded_sum(terms, joint)
 
 
 def blockwise(

@@ -171,3 +171,13 @@ def revalidate(law: concrete.Distribution) -> concrete.Distribution:
     if law.family in ("density", "scipy"):
         return law
     return make_law("gamma" if law.family == "erlang" else law.family, law.parameters)
+
+
+def with_parameter(law: concrete.Distribution, name: str, value: sp.Expr) -> concrete.Distribution:
+    """The law with one parameter changed. A new rate, scale or mean replaces whichever of them it had."""
+    if law.family in ("density", "scipy"):
+        raise InputError(f"{law} has no named parameters. Put a symbol in its formula, and set that.")
+    family = "gamma" if law.family == "erlang" else law.family
+    name = "shape" if name == "k" and family == "gamma" else name
+    replaced = {"rate", "scale", "mean", "mu"} if name in ("rate", "scale", "mean") else set()
+    return make_law(family, {k: v for k, v in law.parameters.items() if k not in replaced} | {name: value})

@@ -250,6 +250,28 @@ class FreeFunction(Label):
         return Probability(self, t)
 
 
+class UnitSum(Node):
+    """UnitSum(body, index, count, *members): the sum of `body` over the units of a list of any length.
+
+    `members` are the laws and parameters that differ from unit to unit.
+    """
+
+    def written(self, printer: Any) -> str:
+        body, index, count = map(printer._print, self.args[:3])
+        return rf"\sum_{{{index}=1}}^{{{count}}} " + (rf"\Bigl({body}\Bigr)" if self.args[0].is_Add else body)
+
+    def _sympystr(self, printer: Any) -> str:
+        return "sum({}, {}, 1, {})".format(*map(printer._print, self.args[:3]))
+
+    def indexed(self) -> sp.Expr:
+        """As a SymPy sum, once the functions of laws are symbols and functions that start with their names."""
+        body, index, count, *members = self.args
+        own = tuple(member.name for member in members)
+        values = {s: sp.Function(s.name)(index) for s in body.free_symbols if s.name.startswith(own)}
+        calls = [f for f in body.atoms(sp.core.function.AppliedUndef) if f.name.startswith(own) and f.args[0] != index]
+        return sp.Sum(body.xreplace(values | {f: f.func(index, *f.args) for f in calls}), (index, 1, count))
+
+
 class Chance(sp.Symbol):
     """A parameter that lies strictly between 0 and 1."""
 

@@ -10,7 +10,7 @@ import sympy as sp
 
 from semimarkov.errors import InputError, unknown
 from semimarkov.laws.concrete import Distribution, SciPyLaw
-from semimarkov.laws.families import make_law, revalidate
+from semimarkov.laws.families import make_law, revalidate, with_parameter
 from semimarkov.laws.functions import AGE, Chance
 from semimarkov.laws.integrals import exact
 from semimarkov.laws.parse import parse_law, parse_value, symbol
@@ -162,6 +162,11 @@ def bind(model: Model, given: Given, keep: Sequence[str] = ()) -> tuple[Model, I
                 if name not in model.laws or name in model.composite:
                     raise InputError(unknown("role", name, open_roles))
                 laws[name] = _law(item, names)
+            elif "." in name:
+                role, _, parameter = name.partition(".")
+                if role not in laws:
+                    raise InputError(unknown("law", role, laws))
+                laws[role] = with_parameter(laws[role], parameter, _value(item, names))
             elif name in model.functions:
                 formula = item(symbol("t")) if callable(item) and not isinstance(item, sp.Symbol) else item
                 values[name] = sp.Lambda(AGE, _value(formula, names).xreplace({symbol("t"): AGE}))

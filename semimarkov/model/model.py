@@ -82,7 +82,7 @@ class Model:
         #: If not empty, says in what sense the quantities are approximate.
         self.approximation = ""
         #: Related models, built on demand, whose claims are verified with this one's.
-        self.variants: list[Callable[[], Model]] = []
+        self.variants: dict[str, Callable[[], Model]] = {}
         #: The fields of each list of units that a scenario may give, and the model for given inputs.
         self.lists: dict[str, tuple[str, ...]] = {}
         self.reshape: Callable[[dict[str, int], set[str]], Model] | None = None

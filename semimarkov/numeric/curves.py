@@ -36,7 +36,8 @@ def laws_in(model: Model, *expressions: sp.Expr) -> list[str]:
     """The roles that formulas need, those inside composite laws included."""
     direct = {node.law.name for e in expressions for node in fn.find(e, fn.LawFunction)}
     inner = [role for name in direct & model.composite.keys() for role in laws_in(model, model.composite[name].expr)]
-    return [role for role in model.laws if role in {*direct, *inner} and role not in model.composite]
+    known = [*model.laws, *sorted(direct - model.laws.keys())]
+    return [role for role in known if role in {*direct, *inner} and role not in model.composite]
 
 
 def evaluator(model: Model, inputs: Inputs, expressions: Sequence[sp.Expr], grid: Grid, times: Sequence[float] = ()) -> Evaluator:

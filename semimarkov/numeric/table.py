@@ -4,6 +4,7 @@ Taking out the power keeps the relative error small where a density is singular 
 logarithm makes the table independent of the time unit.
 """
 
+import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -77,15 +78,16 @@ class Table:
         self, function: Callable[[Array], Array], grid: Grid, kinks: Sequence[float] = (), exact_reach: bool = False
     ) -> None:
         self.function, self.grid, self.kinks = function, grid, np.array(sorted(kinks), dtype=float)
-        self._exact_reach = exact_reach
+        self._exact_reach, self._lock = exact_reach, threading.RLock()
         self.edges = np.array([grid.scale * grid.descent(extra=np.log(grid.scale / grid.floor))[-1]])
         self.series, self.slopes = np.empty((grid.nodes, 0)), np.empty(0)
         self._peak = self._peak_at = 0.0
 
     def __call__(self, t: Array) -> Array:
-        if t.size:
-            self.reach(float(t.max()))
-        return self.interpolate(t)
+        with self._lock:  # the tables of a law are shared between threads
+            if t.size:
+                self.reach(float(t.max()))
+            return self.interpolate(t)
 
     def locate(self, t: Array, edges: Array) -> tuple[NDArray[np.intp], Array, Array]:
         """The panel of each time, its position in [-1, 1], and its logarithm relative to the panel's middle."""

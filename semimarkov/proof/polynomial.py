@@ -4,6 +4,7 @@ An indeterminate is a positive index (a variable of a term) or a negative one (a
 such as a mean or a cost, which may also have a negative power).
 """
 
+import threading
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from functools import lru_cache
@@ -18,6 +19,7 @@ Monomial = tuple[tuple[int, int], ...]
 
 _indices: dict[sp.Expr, int] = {}
 _opaque: list[sp.Expr] = []
+_lock = threading.Lock()
 
 
 def opaque(index: int) -> sp.Expr:
@@ -62,8 +64,9 @@ class Poly(dict[Monomial, Any]):
         if power > 1:
             return Poly.of(base) ** int(power)
         if base not in _indices:
-            _opaque.append(base)
-            _indices[base] = -len(_opaque)
+            with _lock:
+                _opaque.append(base)
+                _indices.setdefault(base, -len(_opaque))
         return Poly({((_indices[base], int(power)),): 1})
 
     def __add__(self, other: "Poly") -> "Poly":

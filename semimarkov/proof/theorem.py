@@ -140,7 +140,7 @@ class AtInfinity(fn.Node):
         return rf"\lim_{{{printer._print(self.args[1])}\to\infty}}\left({printer._print(self.args[0])}\right)"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Lemma:
     """A linear combination of reduced expressions, with constant coefficients, that is 0."""
 

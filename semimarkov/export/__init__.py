@@ -1,0 +1,1 @@
+"""Formulas and results as text, LaTeX, Python and pictures."""

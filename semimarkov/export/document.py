@@ -1,0 +1,166 @@
+"""What a result shows, said once, for the terminal, for Jupyter and for LaTeX."""
+
+import io
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import sympy as sp
+
+from semimarkov.export import latex
+from semimarkov.export.text import as_text
+from semimarkov.laws.functions import Step
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+#: Words, a formula, or a list of those.
+Span = Any
+_COLOURS = {"proved": "green", "checked": "cyan", "cited": "blue", "refuted": "red", "undecided": "yellow"}
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
+    level: int = 1
+
+
+@dataclass(frozen=True)
+class Paragraph:
+    content: Span
+    #: Words set off at its start, such as a status.
+    lead: str = ""
+
+
+@dataclass(frozen=True)
+class Equation:
+    left: sp.Expr | None
+    right: sp.Expr
+    sign: str = "="
+    #: Expressions that are positive where it holds.
+    given: Sequence[sp.Expr] = ()
+
+
+@dataclass(frozen=True)
+class Table:
+    header: Sequence[Span]
+    rows: Sequence[Sequence[Span]]
+
+
+@dataclass(frozen=True)
+class Raw:
+    """LaTeX that the other media leave out: a graph or a figure."""
+
+    source: str
+
+
+Block = Heading | Paragraph | Equation | Table | Raw
+
+
+@dataclass
+class Document:
+    blocks: list[Block] = field(default_factory=list)
+    notation: Mapping[str, str] = field(default_factory=dict)
+
+    def add(self, *blocks: Block) -> None:
+        self.blocks += blocks
+
+
+def spans(content: Span) -> list[Any]:
+    return [part for item in content for part in spans(item)] if isinstance(content, list) else [content]
+
+
+def conditions(bounds: Sequence[sp.Expr]) -> list[Span]:
+    """Inequalities, with commas between them."""
+    return [x for n, b in enumerate(bounds) for x in [", "] * bool(n) + [sp.Lt(*Step(b).sides(), evaluate=False)]]
+
+
+def plain(content: Span) -> str:
+    return "".join(part if isinstance(part, str) else as_text(part) for part in spans(content))
+
+
+def equation_lines(block: Equation, notation: Mapping[str, str]) -> list[str]:
+    bounds = [latex.inline(part, notation) for part in conditions(block.given) if not isinstance(part, str)]
+    sign = {"~": r"\approx", "!=": r"\ne", "->": r"\longrightarrow"}.get(block.sign, block.sign)
+    return latex.lines(block.left, sign, block.right, notation, r",\quad " * bool(bounds) + r",\ ".join(bounds))
+
+
+def print_document(document: Document, console: "Console") -> None:
+    """Text from users is never taken for markup, and formulas are not wrapped, so that they can be copied."""
+    from rich import box
+    from rich.table import Table as RichTable
+    from rich.text import Text
+
+    def styled(content: Span) -> Text:
+        return Text(plain(content), style=_COLOURS.get(content, "") if isinstance(content, str) else "")
+
+    for n, block in enumerate(document.blocks):
+        if isinstance(block, Heading):
+            console.print(Text("\n" * bool(n) + block.text, style="bold"), soft_wrap=True)
+        elif isinstance(block, Paragraph):
+            lead = Text(block.lead + " " * bool(block.lead), style=_COLOURS.get(block.lead.rstrip(":."), "bold"))
+            console.print(Text.assemble(lead, plain(block.content)), soft_wrap=True)
+        elif isinstance(block, Equation):
+            head = [] if block.left is None else [block.left, f" {block.sign} "]
+            where = ["   for ", conditions(block.given)] if block.given else []
+            console.print(Text("  " + plain([head, block.right, where])), soft_wrap=True)
+        elif isinstance(block, Table):
+            table = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+            for title in block.header:
+                table.add_column(Text(plain(title)), overflow="fold")
+            for row in block.rows:
+                table.add_row(*map(styled, row))
+            console.print(table)
+
+
+def as_string(document: Document) -> str:
+    from rich.console import Console
+
+    buffer = io.StringIO()
+    print_document(document, Console(file=buffer, width=160, force_terminal=False, force_jupyter=False, color_system=None))
+    return "\n".join(line.rstrip() for line in buffer.getvalue().splitlines())
+
+
+def as_markdown(document: Document) -> str:
+    def text(content: Span) -> str:
+        return "".join(
+            re.sub(r"([\\`*_\[\]<>|$#&~])", r"\\\1", part.replace("\n", " ")) if isinstance(part, str)
+            else f"${latex.inline(part, document.notation)}$"
+            for part in spans(content)
+        )  # fmt: skip
+
+    parts = []
+    for block in document.blocks:
+        if isinstance(block, Heading):
+            parts.append(f"{'#' * (block.level + 2)} {text(block.text)}")
+        elif isinstance(block, Paragraph):
+            parts.append(f"**{text(block.lead)}** " * bool(block.lead) + text(block.content))
+        elif isinstance(block, Equation):
+            rows = equation_lines(block, document.notation)
+            parts.append("$$" + (rows[0] if len(rows) == 1 else r"\begin{aligned}&" + r" \\ &\quad ".join(rows) + r"\end{aligned}") + "$$")
+        elif isinstance(block, Table):
+            table = [list(map(text, block.header)), ["---"] * len(block.header), *(list(map(text, row)) for row in block.rows)]
+            parts.append("\n".join("| " + " | ".join(row) + " |" for row in table))
+    return "\n\n".join(parts)
+
+
+class Result:
+    """Base of what the commands return: it prints itself, renders itself in Jupyter, and gives JSON."""
+
+    def document(self) -> Document:
+        raise NotImplementedError
+
+    def to_json(self) -> dict[str, Any]:
+        """The result as the command's `--json` gives it."""
+        raise NotImplementedError
+
+    @property
+    def exit_status(self) -> int:
+        return 0
+
+    def __repr__(self) -> str:
+        return as_string(self.document())
+
+    def _repr_markdown_(self) -> str:
+        return as_markdown(self.document())

@@ -1,0 +1,124 @@
+"""Formulas as plain text: in the syntax of claims for people, and in SymPy's for programs."""
+
+import builtins
+import itertools
+import keyword
+import re
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import Any
+
+import sympy as sp
+from sympy.printing.str import StrPrinter
+
+from semimarkov.laws import functions as fn
+from semimarkov.laws.integrals import peel
+
+
+@lru_cache(maxsize=1 << 16)
+def _weight(e: sp.Basic) -> int:
+    return 1 + 50 * isinstance(e, sp.Integral) + sum(map(_weight, e.args))
+
+
+def ordered_terms(e: sp.Expr) -> list[sp.Expr]:
+    """Short terms before long ones, and a positive one first: 1 - exp(-t), tau - s."""
+    terms = sorted(e.args, key=lambda term: _weight(term.as_coeff_Mul()[1]) - term.is_Number)
+    first = next((term for term in terms if not term.as_coeff_Mul()[0].is_negative), terms[0])
+    return [first, *(term for term in terms if term is not first)]
+
+
+def with_letters(e: sp.Expr, taken: frozenset[str] = frozenset()) -> sp.Expr:
+    """The expression with a letter for each anonymous variable, different from every other name in scope."""
+    if not fn.find(e, sp.Integral) and not any(s.is_Dummy for s in e.free_symbols):
+        return e
+    taken |= {s.name for s in e.free_symbols if not s.is_Dummy}
+
+    def letter(variable: sp.Symbol, used: frozenset[str]) -> sp.Symbol:
+        own = [variable.name] if len(variable.name) == 1 and variable.name != "z" else []
+        options = itertools.chain(own, "tsyzwr", (f"s{n}" for n in itertools.count(1)))
+        return sp.Symbol(next(name for name in options if name not in used), real=True)
+
+    def renamed(part: sp.Expr, used: frozenset[str]) -> sp.Expr:
+        if isinstance(part, sp.Integral):
+            body, z, low, high = peel(part)
+            new = letter(z, used)
+            return sp.Integral(renamed(body.xreplace({z: new}), used | {new.name}), (new, renamed(low, used), renamed(high, used)))
+        if isinstance(part, (fn.Named, sp.Derivative)) or not fn.find(part, sp.Integral):
+            return part
+        return part.func(*(renamed(argument, used) for argument in part.args))
+
+    for dummy in sorted((s for s in e.free_symbols if s.is_Dummy), key=str):
+        e = e.xreplace({dummy: (new := letter(dummy, taken))})
+        taken |= {new.name}
+    return renamed(e, taken)
+
+
+class _ForPeople(StrPrinter):
+    def __init__(self) -> None:
+        super().__init__({"order": "none"})
+
+    def _as_ordered_terms(self, e: sp.Expr, order: Any = None) -> list[sp.Expr]:
+        return ordered_terms(e)
+
+    def _print_Integral(self, e: sp.Integral) -> str:
+        return f"integral({', '.join(map(self._print, peel(e)))})"
+
+    def _print_Derivative(self, e: sp.Derivative) -> str:
+        return f"derivative({', '.join(map(self._print, (e.expr, *e.variables)))})"
+
+    def _print_Dummy(self, e: sp.Dummy) -> str:
+        return e.name
+
+    def _print_Min(self, e: sp.Expr) -> str:
+        return f"{type(e).__name__.lower()}({', '.join(map(self._print, e.args))})"
+
+    _print_Max = _print_Min
+
+
+def as_text(e: sp.Expr) -> str:
+    """A formula as a claim would write it."""
+    return _ForPeople().doprint(with_letters(sp.S(e)))
+
+
+def identifier(name: str) -> str:
+    """A Python name for a symbol."""
+    word = re.sub(r"\W", "_", name)
+    return "_" * (not word.isidentifier()) + word + "_" * keyword.iskeyword(word)
+
+
+def as_functions(e: sp.Expr) -> sp.Expr:
+    """The functions of general laws as undefined SymPy functions, life_sf(t), and moments as symbols."""
+
+    def plain(node: sp.Expr) -> sp.Expr:
+        if isinstance(node, fn.Step):
+            return sp.Heaviside(node.args[0], 0, evaluate=False)
+        if isinstance(node, fn.UnitSum):
+            return node.indexed()
+        if isinstance(node, fn.Probability):
+            return sp.Function(identifier(node.args[0].name))(node.args[1])
+        name = identifier(f"{node.law.name}_{node.method}")
+        if isinstance(node, fn.Moment):
+            return sp.Symbol(identifier(f"{node.law.name}_mean") if node.args[1] == 1 else f"{name}_{node.args[1]}", positive=True)
+        return sp.Function(name)(*node.args[1 : 2 if isinstance(node, fn.Thinned) else None])
+
+    kinds = (fn.LawFunction, fn.Step, fn.Probability, fn.UnitSum)
+    return e.replace(lambda node: isinstance(node, kinds), plain) if fn.find(e, *kinds) else e
+
+
+class ForSympify(StrPrinter):
+    """Text that `sympy.sympify` reads back. The `parts` are put in, each printed only once."""
+
+    def __init__(self, parts: Mapping[sp.Expr, sp.Expr]) -> None:
+        super().__init__({"order": "none"})
+        self._parts, self._printed = parts, {}  # type: ignore[var-annotated]
+
+    def whole(self, e: sp.Expr) -> str:
+        return self._print(as_functions(with_letters(e)))
+
+    def _print_Symbol(self, e: sp.Symbol) -> str:
+        if e in self._parts:
+            if e not in self._printed:
+                self._printed[e] = f"({self.whole(self._parts[e])})"
+            return self._printed[e]
+        reserved = hasattr(sp, e.name) or hasattr(builtins, e.name) or identifier(e.name) != e.name or not e.name.isascii()
+        return f"Symbol({e.name!r})" if reserved else e.name

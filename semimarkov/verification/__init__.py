@@ -1,0 +1,1 @@
+"""Verdicts on claims: a proof, a counterexample, or an honest "undecided"."""

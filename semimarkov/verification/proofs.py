@@ -1,0 +1,105 @@
+"""A theorem's hypotheses and steps, in a form that a person can read."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import sympy as sp
+
+from semimarkov.formulas.fold import fold
+from semimarkov.formulas.merge import shortest
+from semimarkov.formulas.simplify import folded_sum, gathered
+from semimarkov.laws.concrete import Deterministic, Distribution
+from semimarkov.proof.finite import Hypothesis
+from semimarkov.proof.terms import Term
+from semimarkov.proof.theorem import Lemma, Theorem
+
+RULES = {
+    "marginalise": "a density integrates to 1, or to a moment",
+    "integrate": "integrate a polynomial or an exponential",
+    "orient": "take the complement of an inequality",
+    "contract": "the renewal equation f * h = h - f",
+    "unroll": "the thinned renewal equation",
+    "by_parts": "integrate by parts",
+}
+
+
+def _listed(names: Iterable[str]) -> str:
+    return ", ".join(sorted(names))
+
+
+def describe(needs: Iterable[Hypothesis], laws: Mapping[str, Distribution], variables: Iterable[sp.Symbol]) -> list[str]:
+    """The hypotheses in words; those that the special laws of the claim meet anyway are left out."""
+    general = [need for need in needs if getattr(need.subject, "name", "") not in laws]
+    general = [need for need in general if not getattr(need.subject, "name", "").startswith("rho[")]
+
+    def subjects(what: str) -> set[str]:
+        return {need.subject.name for need in general if need.what == what}
+
+    orders: dict[str, int] = {}
+    for need in general:
+        if need.what == "moment":
+            orders[need.subject.name] = max(orders.get(need.subject.name, 0), need.order)
+    lines = [
+        f"{role} is {'the limit of laws that shrink to ' + str(law.value) if isinstance(law, Deterministic) else law}"
+        for role, law in laws.items()
+    ]
+    lines += [f"a density exists: {_listed(subjects('density'))}"] * bool(subjects("density"))
+    lines += [f"the density is bounded: {_listed(subjects('bounded'))}"] * bool(subjects("bounded"))
+    for order in sorted(set(orders.values())):
+        what = {1: "the mean", 2: "the variance"}.get(order, f"the moment of order {order}")
+        lines.append(f"{what} is finite: {_listed(name for name in orders if orders[name] == order)}")
+    if endless := subjects("unbounded support"):
+        lines.append(f"the survival function never vanishes: {_listed(endless)}")
+    denominators = [need.subject for need in general if need.what == "nonzero"]
+    plain = {f"{d} is not 0" for d in denominators if not d.has(sp.Function, sp.Integral)}
+    lines += sorted(plain) + ["no denominator is 0"] * (len(plain) < len(set(denominators)))
+    if names := [x.name for x in variables if not x.is_Dummy]:
+        lines.append(f"positive and finite, outside a set of measure 0: {_listed(names)}")
+    return lines
+
+
+@dataclass(frozen=True)
+class Step:
+    """One application of a rule."""
+
+    rule: str
+    before: sp.Expr
+    after: sp.Expr
+
+
+@dataclass(frozen=True)
+class Argument:
+    """One lemma: `left` and `right` unfold into `terms` integrals, and the rules bring both to `common`."""
+
+    left: sp.Expr
+    right: sp.Expr
+    terms: int
+    rules: dict[str, int]
+    common: sp.Expr
+    steps: list[Step]
+
+
+def _formula(terms: Iterable[Term]) -> sp.Expr:
+    return sp.Add(*map(fold, terms))
+
+
+def _argument(lemma: Lemma, most_steps: int) -> Argument:
+    parts = [(c.expression(), reduction) for c, reduction in lemma.parts]
+    left = [(c, r) for c, r in parts if not c.could_extract_minus_sign()] or parts[:1]
+    right = [(-c, r) for c, r in parts if (c, r) not in left]
+    moves = [move for _, reduction in parts for move in reduction.moves]
+    shorter = min((left, right), key=lambda side: sum(len(r.weights) for _, r in side))
+    common = sp.Add(*(c * folded_sum(shortest(r.terms)) for c, r in shorter))
+    return Argument(
+        *(sp.Add(*(c * r.expression for c, r in side)) for side in (left, right)),
+        sum(reduction.unfolded for _, reduction in parts),
+        dict(Counter(move.rule for move in moves)),
+        gathered(common),
+        [Step(move.rule, _formula([move.before]), _formula(move.after)) for move in moves[:most_steps]],
+    )
+
+
+def arguments(theorem: Theorem, most_steps: int = 0) -> list[Argument]:
+    """The lemmas of a proof, each with up to `most_steps` of its steps written out."""
+    return [_argument(lemma, most_steps) for lemma in dict.fromkeys(theorem.lemmas)]

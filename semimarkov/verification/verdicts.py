@@ -1,0 +1,135 @@
+"""Judge claims. Only a `Theorem` from the trusted core leads to the status "proved"."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import sympy as sp
+
+from semimarkov.errors import Undecided
+from semimarkov.laws import functions as fn
+from semimarkov.model import kernel
+from semimarkov.model.claims import Check, Claim, Figure
+from semimarkov.model.model import Model
+from semimarkov.model.states import StationaryInflow
+from semimarkov.progress import announce, time_limit
+from semimarkov.proof.finite import Hypothesis
+from semimarkov.proof.theorem import Theorem
+from semimarkov.stationary import balance, wellformed
+from semimarkov.stationary.balance import Statement
+from semimarkov.verification.proofs import describe
+from semimarkov.verification.witness import Witness, witnesses
+
+Status = Literal["proved", "checked", "cited", "refuted", "undecided"]
+DEFAULT_TIMEOUT = 300.0
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What became of one claim."""
+
+    model: str
+    claim: str
+    status: Status
+    erratum: bool = False
+    source: str = ""
+    note: str = ""
+    #: The claim itself, unless it is a table of numbers.
+    statement: Claim | None = None
+    hypotheses: Sequence[str] = ()
+    counterexample: Witness | None = None
+    figures: Sequence[Figure] = ()
+    theorem: Theorem | None = field(default=None, repr=False)
+
+    @property
+    def exit_status(self) -> int:
+        """0 as expected; 1 refuted, or a recorded misprint that turned out to hold; 3 undecided."""
+        return 3 if self.status == "undecided" else int((self.status == "refuted") != self.erratum)
+
+
+def _proved(model: Model, verdict: Verdict, task: Statement, persist: bool, inherited: frozenset[Hypothesis] | None) -> Verdict:
+    theorem, needs = balance.prove(task, persist)
+    roles = {node.law.name for node in fn.find(sp.Tuple(task.left, task.right), fn.LawFunction)}
+    special = {role: law for role, law in theorem.setting.laws if role in roles}
+    words = describe(needs | (inherited or frozenset()), special, theorem.setting.variables)
+    if inherited is not None and model.start is not None:
+        words.append(f"the process returns to state {model.start.name} with probability 1" if not model.start.coordinates else "the process is ergodic")
+    return replace(verdict, status="proved", hypotheses=words, theorem=theorem)
+
+
+def _decide(model: Model, claim: Claim, verdict: Verdict, rho: dict[str, sp.Expr] | None) -> Verdict:
+    sides = sp.Tuple(claim.left, claim.right)
+    inherited = None
+    if sides.has(kernel.StateNode) or kernel.needs_stationary(model, sides):
+        wellformed.check(model)
+    if kernel.needs_stationary(model, sides) and not sides.has(StationaryInflow):
+        inherited = balance.stationary(model)[1]
+    task = balance.statement(model, claim, rho)
+    try:
+        return _proved(model, verdict, task, False, inherited)
+    except Undecided:
+        announce(f"{claim.name}: looking for a counterexample")
+    agreed = 0
+    for witness in witnesses(model, task, claim.values):
+        if witness.differs:
+            return replace(verdict, status="refuted", counterexample=witness)
+        agreed += 1
+    try:
+        return _proved(model, verdict, task, True, inherited)
+    except Undecided as error:
+        roles = {node.law.name for node in fn.find(sp.Tuple(task.left, task.right), fn.LawFunction)}
+        if agreed and roles and roles <= dict(task.laws).keys():
+            return replace(verdict, status="checked", note=f"the two sides agree for the given laws in {agreed} trial(s)")
+        raise Undecided(f"{error}" + f"; the two sides agree in {agreed} numerical trial(s)" * bool(agreed)) from None
+
+
+def judge(model: Model, claim: Claim | Check, timeout: float | None = DEFAULT_TIMEOUT, rho: dict[str, sp.Expr] | None = None) -> Verdict:
+    """The verdict on one claim, for the model's stationary density or for `rho`."""
+    announce(f"{model.name}: {claim.name}")
+    erratum = claim.erratum if isinstance(claim, Claim) else bool(claim.cause)
+    verdict = Verdict(model.name, claim.name, "undecided", erratum, claim.source, claim.note)
+    try:
+        with time_limit(timeout):
+            if isinstance(claim, Claim):
+                verdict = replace(verdict, statement=claim)
+                return _decide(model, claim, verdict, rho)
+            figures = list(claim.compute())
+    except Undecided as error:
+        return replace(verdict, note=str(error))
+    except RecursionError:
+        return replace(verdict, note="the claim is nested too deeply")
+    if not figures:
+        return replace(verdict, note="there are no figures to compare")
+    status: Status = "refuted" if not all(f.agrees for f in figures) else "cited" if claim.cited else "checked"
+    return replace(verdict, status=status, figures=figures, note=claim.cause or claim.note)
+
+
+def verdicts(model: Model, timeout: float | None = DEFAULT_TIMEOUT, prefix: str = "") -> Iterator[Verdict]:
+    """The balance equations of the model and every claim about it, then those of its variants."""
+    doubt = None
+    try:
+        with time_limit(timeout):
+            wellformed.check(model)
+            balance.densities(model)
+    except Undecided as error:
+        doubt = str(error)
+    own = balance.balance_claims(model)
+    for claim in [*own, *model.claims]:
+        if doubt and isinstance(claim, Claim) and kernel.needs_stationary(model, sp.Tuple(claim.left, claim.right)):
+            verdict = Verdict(model.name, claim.name, "undecided", claim.erratum, claim.source, doubt, claim)
+        else:
+            verdict = judge(model, claim, timeout)
+        yield replace(verdict, claim=prefix + verdict.claim)
+        if own and claim is own[-1]:
+            doubt = doubt or _unproved_density(model, timeout)
+    for name, build in model.variants.items():
+        yield from verdicts(build(), timeout, f"{prefix}{name}: ")
+
+
+def _unproved_density(model: Model, timeout: float | None) -> str | None:
+    try:
+        with time_limit(timeout):
+            balance.stationary(model)
+    except Undecided as error:
+        return str(error)
+    return None
