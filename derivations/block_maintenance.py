@@ -6,6 +6,7 @@ busy or down are lost, and so is the one in service at a failure or at the start
 
 from derivations import calendar_queue
 from derivations.loss_queue import THESIS
+from derivations.tables import repairs
 from semimarkov import Model
 
 model = Model("block-maintenance", "Loss queue with full repairs and block maintenance", f"{THESIS}, 2.1", __doc__)
@@ -17,3 +18,4 @@ calendar_queue.build(
     failures_until=lambda life: life.renewal,
     since=lambda life, function: lambda s, w: function(w - s),
 )
+repairs.record_full(model)

@@ -11,6 +11,7 @@ import sympy as sp
 
 from derivations import loss_queue
 from derivations.loss_queue import DERIVED, INSTANT, MARKOV, POISSON, THESIS, Function, lam, mu
+from derivations.tables import uav
 from semimarkov import Model, integral, variables
 
 model = Model("deferred-maintenance", "Loss queue with maintenance after the request", f"{THESIS}, 2.4", __doc__)
@@ -104,3 +105,4 @@ criteria("appendix listing 1", served=N + r, arrivals=poisson, laws=POISSON, cas
 criteria(DERIVED, served=mu * busy, arrivals=poisson, laws=MARKOV, case="M/M/1/0")
 criteria(DERIVED, served=N + r, arrivals=1 + N + N_1 + on_failure(H_g) + on_maintenance(H_g), laws=INSTANT,
          case="instant repairs")  # fmt: skip
+uav.record(model)

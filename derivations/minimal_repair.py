@@ -6,6 +6,7 @@ Otherwise the system is that of block maintenance.
 
 from derivations import calendar_queue
 from derivations.loss_queue import THESIS
+from derivations.tables import repairs
 from semimarkov import Model
 
 model = Model("minimal-repair", "Loss queue with minimal repairs and block maintenance", f"{THESIS}, 2.2", __doc__)
@@ -17,3 +18,4 @@ calendar_queue.build(
     failures_until=lambda life: life.cumulative_hazard,
     since=lambda life, function: lambda s, w: function(w) / life.sf(s),
 )
+repairs.record_minimal(model)

@@ -10,6 +10,7 @@ from typing import Any
 
 import sympy as sp
 
+from derivations.tables import security
 from derivations.loss_queue import DERIVED, THESIS, lam
 from semimarkov import Model, exponential, integral, variables
 
@@ -115,4 +116,5 @@ def build(random_period: bool) -> Model:
 
 
 model = build(False)
+security.record(model)
 model.variants["random period"] = lambda: build(True)

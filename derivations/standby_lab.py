@@ -15,6 +15,7 @@ from typing import Any
 import sympy as sp
 
 from derivations.loss_queue import DERIVED, POISSON, THESIS, lam
+from derivations.tables import laboratory
 from semimarkov import Model, integral, variables
 
 model = Model("standby-lab", "Laboratory with a standby instrument", f"{THESIS}, chapter 4", __doc__)
@@ -162,3 +163,4 @@ claim(
     printed=tau - hidden_time(p),
     note="The listing means to divide by the function p(tau), but by a clash of names divides by the constant p.",
 )
+laboratory.record(model)

@@ -4,7 +4,7 @@ The public API is what `__all__` lists. Names are imported on first use, so that
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 __version__ = "0.1.0"
 
@@ -16,6 +16,21 @@ _HOMES = {
     "model.claims": "Figure",
     "model.model": "Model variables",
     "model.states": "State",
+    "model.clocks": "ClockSystem",
+    "model.merging": "first_order",
+    "loading": "catalogue load",
+    "api.starting": "new",
+    "api.overview": "Overview show",
+    "api.proving": "Verification prove solve verify",
+    "api.deriving": "Formulas derive",
+    "api.evaluating": "Evaluation evaluate",
+    "api.optimizing": "Optimum optimize",
+    "api.simulating": "Simulation simulate",
+    "api.sweeping": "Comparison Sweep compare sweep",
+    "api.sizing": "Fleet fleet",
+    "api.passage": "Transient mean_time_to transient",
+    "api.plotting": "Plot plot",
+    "api.reporting": "Report report",
 }
 _MODULES = {name: module for module, names in _HOMES.items() for name in names.split()}
 __all__ = sorted(_MODULES)

@@ -22,6 +22,11 @@ def announce(activity: str) -> None:
         listener(activity)
 
 
+def silence() -> None:
+    """Drop the listener that a worker process has inherited."""
+    _listener.set(None)
+
+
 @contextmanager
 def listening(listener: Callable[[str], None]) -> Iterator[None]:
     """Send announcements to `listener` inside the block."""

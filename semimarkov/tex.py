@@ -47,6 +47,8 @@ def name(word: str) -> str:
             return "\\" + part
         return part if re.fullmatch("[A-Za-z]|[0-9]+", part) else None
 
+    if word.endswith("'") and len(word) > 1:
+        return f"{{{name(word[:-1])}}}'" if "_" in name(word[:-1]) else name(word[:-1]) + "'"
     whole = letter(word)
     if whole:
         return whole

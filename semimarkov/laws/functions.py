@@ -256,6 +256,10 @@ class UnitSum(Node):
     `members` are the laws and parameters that differ from unit to unit.
     """
 
+    @property
+    def free_symbols(self) -> set[sp.Symbol]:
+        return (self.args[0].free_symbols | {self.args[2]}) - {self.args[1]}
+
     def written(self, printer: Any) -> str:
         body, index, count = map(printer._print, self.args[:3])
         return rf"\sum_{{{index}=1}}^{{{count}}} " + (rf"\Bigl({body}\Bigr)" if self.args[0].is_Add else body)

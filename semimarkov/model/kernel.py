@@ -30,9 +30,9 @@ from semimarkov.model.states import (
 
 
 def inside(state: State, point: Sequence[sp.Expr]) -> sp.Expr:
-    """The indicator of the state's domain."""
+    """The indicator of the state's domain. A coordinate that is identically 0 is a limit from inside."""
     at = dict(zip(state.coordinates, point, strict=True))
-    return sp.Mul(*(Step(bound.xreplace(at)) for bound in (*state.coordinates, *state.domain)))
+    return sp.Mul(*(Step(x) for x in point if x != 0), *(Step(bound.xreplace(at)) for bound in state.domain))
 
 
 def over(integrand: sp.Expr, variables: Iterable[sp.Symbol]) -> sp.Expr:
@@ -108,6 +108,19 @@ def transition_density(
         elif len(unsolved) > len(point) - chosen:
             raise Undecided(f"the move from {move.source.name} to {move.target.name} has no density there")
     return total
+
+
+def surface(move: Transition) -> tuple[tuple[sp.Expr, ...], tuple[sp.Symbol, ...]]:
+    """Where a move can end: the target's coordinates in terms of as many new variables as are free."""
+    drawn, _, end = _outcome(move, move.source.coordinates, move.point)
+    point, variables = list(end), []
+    for n, own in enumerate(move.target.coordinates):
+        x = next((x for x in drawn[::-1] if sp.expand(point[n]).coeff(x).is_Rational and point[n].has(x)), None)
+        if x is not None:
+            variables.append(sp.Symbol(own.name + "'" * (own in move.source.coordinates), positive=True))
+            value = x - (point[n] - variables[-1]) / sp.expand(point[n]).coeff(x)
+            point = [sp.expand(coordinate.xreplace({x: value})) for coordinate in point]
+    return tuple(point), tuple(variables)
 
 
 def carried(move: Transition, density: sp.Expr, point: Sequence[sp.Expr]) -> sp.Expr:

@@ -10,7 +10,7 @@ import sympy as sp
 from semimarkov import tex
 from semimarkov.errors import InputError, ModelError, unknown
 from semimarkov.laws.concrete import Distribution
-from semimarkov.laws.functions import AGE, Chance, FreeFunction
+from semimarkov.laws.functions import AGE, Chance, FreeFunction, UnitSum
 from semimarkov.laws.general import Law
 from semimarkov.laws.integrals import exact, inequalities
 from semimarkov.laws.parse import symbol
@@ -86,6 +86,8 @@ class Model:
         #: The fields of each list of units that a scenario may give, and the model for given inputs.
         self.lists: dict[str, tuple[str, ...]] = {}
         self.reshape: Callable[[dict[str, int], set[str]], Model] | None = None
+        #: Quantities that hold only for some laws: a test of the laws by role, and the condition in words.
+        self.restrictions: dict[str, tuple[Callable[[Mapping[str, Distribution]], bool], str]] = {}
         #: The system to simulate, where it has too many states to list.
         self.clocks: ClockSystem | None = None
 
@@ -283,6 +285,10 @@ class Model:
         """Leave quantities out of what commands show unasked."""
         for name in self.select(names):
             self.quantities[name] = replace(self.quantities[name], auxiliary=True)
+
+    def sum_over(self, index: str, count: str, body: Any, *members: Any) -> sp.Expr:
+        """The sum of `body` over a list of any length, in which each unit has its own `members`."""
+        return UnitSum(exact(body), sp.Symbol(index, integer=True), symbol(count), *members)
 
     def define(self, name: str, formula: Any, latex: str = "") -> sp.Symbol:
         """An abbreviation for use in claims."""

@@ -11,6 +11,8 @@ from semimarkov.numeric.table import Array
 
 METHODS = ("additive", "multiplicative", "maximin", "fuzzy", "weighted")
 Score = Callable[[Values], Array]
+#: A user's own score, from arrays of the quantities and the best value of each criterion.
+Custom = Callable[[Values, Mapping[str, float]], Array]
 
 
 @dataclass(frozen=True)

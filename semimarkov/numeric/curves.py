@@ -4,7 +4,9 @@ Everything is computed twice, on grids that share no node. The estimate is a mul
 which is about the error of the coarser result, plus the effect of rounding.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cached_property
 
 import numpy as np
@@ -40,12 +42,29 @@ def laws_in(model: Model, *expressions: sp.Expr) -> list[str]:
     return [role for role in known if role in {*direct, *inner} and role not in model.composite]
 
 
+_shared: ContextVar[dict[object, Evaluator] | None] = ContextVar("shared", default=None)
+
+
+@contextmanager
+def shared_tables() -> Iterator[None]:
+    """Reuse tables between computations on equal laws. The last bits of a result then depend on their order."""
+    token = _shared.set({})
+    try:
+        yield
+    finally:
+        _shared.reset(token)
+
+
 def evaluator(model: Model, inputs: Inputs, expressions: Sequence[sp.Expr], grid: Grid, times: Sequence[float] = ()) -> Evaluator:
     """An evaluator that knows the laws and functions that the expressions need."""
     laws = {role: inputs.laws[role] for role in laws_in(model, *expressions) if role in inputs.laws}
     functions = {name: value for name, value in inputs.values.items() if name in model.functions}
     composite = {name: inputs.put(pdf) for name, pdf in model.composite.items()}
-    return Evaluator(laws, grid, functions, composite, times)
+    shared = _shared.get()
+    if shared is None:
+        return Evaluator(laws, grid, functions, composite, times)
+    made = Evaluator(laws, grid, functions, composite, times)
+    return shared.setdefault((made.grid, *(tuple(table.items()) for table in (laws, functions, composite))), made)
 
 
 class Curves:
@@ -54,6 +73,7 @@ class Curves:
     def __init__(self, model: Model, inputs: Inputs, names: Sequence[str], shortest: float = np.inf, memoryless: bool = False) -> None:
         """With `memoryless`, exponential laws are put in symbolically, which can avoid cancellation."""
         self.model, self.tau = model, period(model) or sp.Dummy("tau", positive=True)
+        self.names = list(names)
         self.inputs, self._shortest = inputs.without(self.tau.name), shortest
         for name, value in self.inputs.values.items():
             if value == sp.oo:
@@ -102,7 +122,20 @@ class Curves:
         """Whether anything depends on the period."""
         return any(self.tau in e.free_symbols for e in self._formulas.values())
 
-    def evaluator(self, level: int) -> Evaluator:
+    _shared: ContextVar[dict[object, Evaluator] | None] = ContextVar("shared", default=None)
+
+
+@contextmanager
+def shared_tables() -> Iterator[None]:
+    """Reuse tables between computations on equal laws. The last bits of a result then depend on their order."""
+    token = _shared.set({})
+    try:
+        yield
+    finally:
+        _shared.reset(token)
+
+
+def evaluator(self, level: int) -> Evaluator:
         if level not in self._evaluators:
             formulas = [*self._formulas.values(), *(self.model[role].mean for role, _ in self._special)]
             self._evaluators[level] = evaluator(self.model, self.inputs, formulas, GRIDS[level], [self._shortest])

@@ -14,7 +14,7 @@ from semimarkov.model.claims import Condition
 from semimarkov.model.inputs import Inputs
 from semimarkov.model.model import Model
 from semimarkov.numeric import compromise
-from semimarkov.numeric.compromise import Criterion, Score
+from semimarkov.numeric.compromise import Criterion, Custom, Score
 from semimarkov.numeric.curves import GRIDS, Curves, Values, evaluator
 from semimarkov.numeric.laws import numeric
 from semimarkov.numeric.table import Array
@@ -62,6 +62,7 @@ class Search:
 
     def __init__(self, curves: Curves, constraints: Sequence[Constraint] = ()) -> None:
         self.curves, self.constraints = curves, constraints
+        self._scales: dict[tuple[Criterion, ...], tuple[list[Criterion], dict[str, Best]]] = {}
         announce("tabulating the criteria")
         scale, longest, self._limit = curves.span()
         self._limits = {name: value for name, (value, _) in curves.at_infinity(1).items()}
@@ -157,23 +158,29 @@ class Search:
         best = self.maximise(lambda values: criterion.sense * values[criterion.name], precise=False)
         return replace(criterion, best=self.value_at(best, criterion.name), base=self._limits[criterion.name]), best
 
-    def compromise(
-        self, method: str | Score, criteria: Sequence[Criterion], memberships: Mapping[str, tuple[float, float]]
-    ) -> tuple[Best, dict[str, Best], list[tuple[float, float]]]:
-        """The chosen period, each criterion's own best one, and the Pareto set."""
-        if len(criteria) == 1:
-            best = self.maximise(method if callable(method) else compromise.score(method, criteria, memberships))
-            return best, {criteria[0].name: best}, [(best.tau, best.tau)]
-        ranged, own = zip(*map(self.ranged, criteria), strict=True)
-        scaled = [self._with_base(c, [best.at for best in own]) for c in ranged]
-        chosen = self.maximise(method if callable(method) else compromise.score(method, scaled, memberships))
-        exact = np.array([best.at for best in own if np.isfinite(best.at)])
+    def scales(self, criteria: Sequence[Criterion]) -> tuple[list[Criterion], dict[str, Best]]:
+        """The criteria with their best values and bases, and each one's own best period."""
+        key = tuple(criteria)
+        if key not in self._scales:
+            ranged, own = zip(*map(self.ranged, criteria), strict=True)
+            scaled = [self._with_base(c, [best.at for best in own]) for c in ranged]
+            self._scales[key] = scaled, {c.name: best for c, best in zip(criteria, own, strict=True)}
+        return self._scales[key]
+
+    def compromise(self, method: str | Custom, criteria: Sequence[Criterion], memberships: Mapping[str, tuple[float, float]]) -> Best:
+        """The period that a method chooses."""
+        scaled = self.scales(criteria)[0] if len(criteria) > 1 or callable(method) else criteria
+        if callable(method):
+            return self.maximise(lambda values: method(values, {c.name: c.best for c in scaled}))
+        return self.maximise(compromise.score(method, scaled, memberships))
+
+    def pareto(self, criteria: Sequence[Criterion]) -> list[tuple[float, float]]:
+        """The intervals of periods that no other period beats on every criterion."""
+        exact = np.array([best.at for best in self.scales(criteria)[1].values() if np.isfinite(best.at)])
         extra = self.curves.values(exact) if len(exact) else {name: np.empty(0) for name in self.values}
         order = np.argsort(periods := np.concatenate([self.periods, exact]))
         values = {name: np.concatenate([v, extra[name]])[order] for name, v in self.values.items()}
-        found = compromise.pareto(periods[order], values, scaled, self.allowed(values))
-        intervals = [(0.0 if a <= self._low else a, b) for a, b in found]
-        return chosen, {c.name: best for c, best in zip(criteria, own, strict=True)}, intervals
+        return [(0.0 if a <= self._low else a, b) for a, b in compromise.pareto(periods[order], values, criteria, self.allowed(values))]
 
     def _with_base(self, c: Criterion, optima: Sequence[float]) -> Criterion:
         if np.isfinite(c.base) and abs(c.best - c.base) > 1e-9 * abs(c.best):

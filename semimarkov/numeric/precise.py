@@ -1,7 +1,7 @@
 """More digits than a float has: the closed form, and mpmath's quadrature for the integrals that are left."""
 
 from collections.abc import Callable, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import mpmath
@@ -66,7 +66,8 @@ def _depth(e: sp.Basic) -> int:
 
 
 class _Calculator:
-    def __init__(self, inputs: Inputs, ratio: float) -> None:
+    def __init__(self, inputs: Inputs, ratio: float, real: bool = True) -> None:
+        self._real = real
         self.laws, self._constants = inputs.laws, {}  # type: ignore[var-annotated]
         laws = [numeric(law) for law in inputs.laws.values() if not law.free_symbols]
         scale = min([law.scale for law in laws if law.scale] or [1.0])
@@ -104,7 +105,8 @@ class _Calculator:
 
     def _integrand(self, body: sp.Expr, env: dict[sp.Symbol, Any]) -> Any:
         try:
-            return mpmath.re(self.value(body, env))
+            value = self.value(body, env)
+            return mpmath.re(value) if self._real else value
         except ZeroDivisionError:
             return 0  # a node that rounds onto a singular end has a negligible weight
 
@@ -141,3 +143,17 @@ def precise(model: Model, inputs: Inputs, names: Sequence[str], digits: int) -> 
                 if all(errors[name] <= abs(x) * mpmath.mpf(10) ** -digits for name, x in runs[-1].items()):
                     break
     return runs[-1], errors
+
+
+def inverted(inputs: Inputs, image: sp.Expr, s: sp.Symbol, original: sp.Expr | None, t: sp.Symbol, time: float) -> tuple[float, float]:
+    """The original of a Laplace transform at a time, and its error: from its formula, or by de Hoog's method."""
+    if original is not None:
+        with mpmath.workdps(50):
+            return float(mpmath.re(_Calculator(inputs, 4.0).value(original, {t: mpmath.mpf(time)}))), 0.0
+    results = []
+    for degree in (12, 20):
+        with mpmath.workdps(30):
+            calculator = _Calculator(inputs, 4.0, real=False)
+            transform = partial(lambda c, x: c.value(image, {s: x}), calculator)
+            results.append(float(mpmath.re(mpmath.invertlaplace(transform, time, method="dehoog", degree=degree))))
+    return results[1], 2 * abs(results[1] - results[0]) + 1e-15

@@ -12,6 +12,7 @@ from semimarkov.model import kernel
 from semimarkov.model.claims import Check, Claim, Figure
 from semimarkov.model.model import Model
 from semimarkov.model.states import StationaryInflow
+from semimarkov.numeric.curves import shared_tables
 from semimarkov.progress import announce, time_limit
 from semimarkov.proof.finite import Hypothesis
 from semimarkov.proof.theorem import Theorem
@@ -24,7 +25,7 @@ Status = Literal["proved", "checked", "cited", "refuted", "undecided"]
 DEFAULT_TIMEOUT = 300.0
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Verdict:
     """What became of one claim."""
 
@@ -40,6 +41,8 @@ class Verdict:
     counterexample: Witness | None = None
     figures: Sequence[Figure] = ()
     theorem: Theorem | None = field(default=None, repr=False)
+    #: The variant of the model that the claim is about, if it is not the model itself.
+    variant: Model | None = field(default=None, repr=False)
 
     @property
     def exit_status(self) -> int:
@@ -62,7 +65,7 @@ def _decide(model: Model, claim: Claim, verdict: Verdict, rho: dict[str, sp.Expr
     inherited = None
     if sides.has(kernel.StateNode) or kernel.needs_stationary(model, sides):
         wellformed.check(model)
-    if kernel.needs_stationary(model, sides) and not sides.has(StationaryInflow):
+    if kernel.needs_stationary(model, sides) and not sides.has(StationaryInflow) and rho is None:
         inherited = balance.stationary(model)[1]
     task = balance.statement(model, claim, rho)
     try:
@@ -84,7 +87,7 @@ def _decide(model: Model, claim: Claim, verdict: Verdict, rho: dict[str, sp.Expr
 
 
 def judge(model: Model, claim: Claim | Check, timeout: float | None = DEFAULT_TIMEOUT, rho: dict[str, sp.Expr] | None = None) -> Verdict:
-    """The verdict on one claim, for the model's stationary density or for `rho`."""
+    """The verdict on one claim, for the model's stationary density or for a `rho` that the caller vouches for."""
     announce(f"{model.name}: {claim.name}")
     erratum = claim.erratum if isinstance(claim, Claim) else bool(claim.cause)
     verdict = Verdict(model.name, claim.name, "undecided", erratum, claim.source, claim.note)
@@ -93,7 +96,8 @@ def judge(model: Model, claim: Claim | Check, timeout: float | None = DEFAULT_TI
             if isinstance(claim, Claim):
                 verdict = replace(verdict, statement=claim)
                 return _decide(model, claim, verdict, rho)
-            figures = list(claim.compute())
+            with shared_tables():
+                figures = list(claim.compute())
     except Undecided as error:
         return replace(verdict, note=str(error))
     except RecursionError:
@@ -119,7 +123,7 @@ def verdicts(model: Model, timeout: float | None = DEFAULT_TIMEOUT, prefix: str 
             verdict = Verdict(model.name, claim.name, "undecided", claim.erratum, claim.source, doubt, claim)
         else:
             verdict = judge(model, claim, timeout)
-        yield replace(verdict, claim=prefix + verdict.claim)
+        yield replace(verdict, claim=prefix + verdict.claim, variant=model if prefix else None)
         if own and claim is own[-1]:
             doubt = doubt or _unproved_density(model, timeout)
     for name, build in model.variants.items():

@@ -1,0 +1,108 @@
+"""`derive`: closed forms, as SymPy, text, LaTeX and Python."""
+
+import re
+from dataclasses import dataclass, replace
+from typing import Any, Unpack
+
+import sympy as sp
+
+from semimarkov.api.common import ModelLike, Names, applicable, listed, prepared
+from semimarkov.closed_form import derivation
+from semimarkov.closed_form.derivation import Derivation
+from semimarkov.errors import InputError, unknown
+from semimarkov.export import article
+from semimarkov.export.document import Document, Equation, Paragraph, Result
+from semimarkov.export.python_code import as_python
+from semimarkov.export.text import ForSympify, as_text
+from semimarkov.formulas.linear import Y
+from semimarkov.model.inputs import Given, Inputs
+from semimarkov.model.model import Model
+from semimarkov.progress import time_limit
+from semimarkov.stationary.totals import period
+from semimarkov.verification.verdicts import DEFAULT_TIMEOUT
+
+
+@dataclass(repr=False)
+class Formulas(Result):
+    """Closed forms. `result[name]` is one whole SymPy expression; `formulas` and `parts` keep it in pieces."""
+
+    model: Model
+    inputs: Inputs
+    derivation: Derivation
+
+    @property
+    def formulas(self) -> dict[str, sp.Expr]:
+        return self.derivation.formulas
+
+    @property
+    def parts(self) -> dict[sp.Expr, sp.Expr]:
+        return self.derivation.parts
+
+    @property
+    def excluded(self) -> list[sp.Expr]:
+        """Expressions that must not be 0."""
+        return self.derivation.excluded
+
+    def __getitem__(self, name: str) -> sp.Expr:
+        if name not in self.formulas:
+            raise InputError(unknown("formula", name, self.formulas))
+        return self.derivation.whole(self.formulas[name])
+
+    def _left(self, name: str) -> sp.Expr:
+        state = self.model.states.get(name[4:-1]) if name.startswith("rho(") else None
+        return state.rho() if state else self.model[name] if name in self.model.quantities else sp.Symbol(name)
+
+    def document(self) -> Document:
+        sign, s = "~" if self.model.approximation else "=", sp.Symbol("s", positive=True)
+        document = Document([Equation(self._left(name), e, sign) for name, e in self.formulas.items()], self.model.notation)
+        parts = [(part, e) for part, e in self.parts.items() if str(part) not in self.formulas]
+        if parts:
+            s = s if not any(x.name == "s" for _, e in parts for x in e.free_symbols) else sp.Symbol("s_0", positive=True)
+            document.add(Paragraph("where"), *(Equation(part.xreplace({Y: s}), e.xreplace({Y: s}) if part.args else e) for part, e in parts))
+        if self.excluded:
+            document.add(Paragraph("These formulas need"), *(Equation(e, sp.S.Zero, "!=") for e in self.excluded))
+            document.add(Paragraph("For such a coincidence, derive again with the same symbol or number in both laws."))
+        if any(name.startswith("rho(") for name in self.formulas) and self.model.start and not self.model.start.coordinates:
+            document.add(Paragraph(f"Densities have mass 1 on state {self.model.start.name}; the quantity visits is their total mass."))
+        document.add(*[Paragraph(self.model.approximation, "Approximations:")] * bool(self.model.approximation))
+        return document
+
+    def text(self) -> str:
+        """Plain text, in the syntax of claims."""
+        return re.sub(r"(?m)^  ", "", repr(self))
+
+    def latex(self) -> str:
+        """Displayed formulas to paste into a paper; they need amsmath."""
+        return article.fragment(self.document())
+
+    def python(self, backend: str = "numpy") -> str:
+        """A standalone module with a function for each formula; `backend` is "numpy" or "mpmath"."""
+        return as_python(self.derivation, backend, period(self.model), f"{self.model.name}: {self.inputs}".rstrip(": "))
+
+    def to_json(self) -> dict[str, Any]:
+        functions = replace(self.derivation, parts={part: e for part, e in self.parts.items() if part.args})
+        printer = ForSympify({part: functions.whole(e) if functions.parts else e for part, e in self.parts.items() if not part.args})
+        formulas = {name: printer.whole(functions.whole(e)) for name, e in self.formulas.items()}
+        return {"formulas": formulas, "nonzero": list(map(as_text, self.excluded)), "approximate": bool(self.model.approximation)}
+
+
+def derived(model: Model, inputs: Inputs, quantities: Names) -> Formulas:
+    wanted = listed(quantities)
+    states = [name[4:-1] for name in wanted if name.startswith("rho(") and name.endswith(")")]
+    for name in states:
+        if name not in model.states:
+            raise InputError(unknown("state", name, model.states))
+    others = [name for name in wanted if name not in {"rho", *(f"rho({state})" for state in states)} or name in model.quantities]
+    states = list(model.states) if "rho" in wanted and "rho" not in others else states
+    names = applicable(model, inputs.laws, others) if others or not wanted else []
+    return Formulas(model, inputs, derivation.derive(model, inputs, names, states))
+
+
+def derive(model: ModelLike, quantities: Names = (), *, timeout: float | None = DEFAULT_TIMEOUT, **given: Unpack[Given]) -> Formulas:
+    """Formulas for quantities; "rho(STATE)" is a stationary density, and "rho" all of them.
+
+    Laws that are left out stay general.
+    """
+    m, inputs = prepared(model, given)
+    with time_limit(timeout):
+        return derived(m, inputs, quantities)

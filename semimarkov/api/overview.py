@@ -1,0 +1,149 @@
+"""`show`: a model as a paper would set it out, with everything derived from its transitions."""
+
+from dataclasses import dataclass
+from typing import Any, Unpack
+
+import sympy as sp
+
+from semimarkov.api.common import ModelLike, prepared
+from semimarkov.errors import Undecided
+from semimarkov.export.document import Block, Document, Equation, Heading, Paragraph, Result, Span, Table, conditions, plain
+from semimarkov.export.text import as_text
+from semimarkov.formulas.simplify import gathered, simplified
+from semimarkov.laws.functions import AGE, Step
+from semimarkov.model import kernel
+from semimarkov.model.inputs import Given
+from semimarkov.model.model import Model
+from semimarkov.model.states import Kernel, State, Transition
+from semimarkov.progress import announce, time_limit
+from semimarkov.stationary import wellformed
+from semimarkov.stationary.arbitrary import balance_equation
+
+
+def prose(text: str) -> list[Block]:
+    return [Paragraph(" ".join(part.split())) for part in text.strip().split("\n\n") if part.strip()]
+
+
+def _commas(items: Any) -> list[Span]:
+    return [x for n, item in enumerate(items) for x in [", "] * bool(n) + [item]]
+
+
+def _destination(move: Transition) -> Span:
+    return [move.target.name, *([" at (", _commas(move.point), ")"] if move.point else [])]
+
+
+def _condition(move: Transition) -> Span:
+    chance = ["with density " if move.over else "with probability ", move.probability] * (move.probability != 1)
+    return [conditions(move.guards), "; " * bool(move.guards and chance), chance] if move.guards or chance else "always"
+
+
+def _tidy(model: Model, e: sp.Expr, given: tuple[sp.Expr, ...]) -> sp.Expr:
+    return gathered(simplified(e, tuple(model.laws), tuple(model.fixed.items()), given))
+
+
+def _kernel(model: Model, state: State) -> list[Equation]:
+    groups: dict[tuple[State, Any, Any], list[Transition]] = {}
+    for move in state.transitions:
+        groups.setdefault((move.target, *kernel.surface(move)), []).append(move)
+    equations = []
+    for (target, point, variables), moves in groups.items():
+        node = Kernel(state.label, target.label, sp.Tuple(*point), sp.Tuple(*variables))
+        formula = _tidy(model, kernel.transition_density(moves, point, variables), kernel.natural_region(model, node))
+        steps = [factor for factor in sp.Mul.make_args(formula) if isinstance(factor, Step)]
+        equations.append(Equation(node, formula / sp.Mul(*steps), given=[step.args[0] for step in steps]))
+    return equations
+
+
+@dataclass(repr=False)
+class Overview(Result):
+    """A model's phase space, kernel and balance equations, and the names that it uses."""
+
+    model: Model
+    #: The model whose states are shown: this one, or a small instance if it has too many.
+    chain: Model
+    chain_name: str
+    kernel: list[Equation]
+    sojourns: list[Equation]
+    balance: list[Equation]
+    note: str = ""
+
+    def names(self) -> list[Block]:
+        m = self.model
+
+        def about(name: str) -> str:
+            extra = f"fixed as {m.fixed[name]}" if name in m.fixed else f"by default {m.defaults[name]}" if name in m.defaults else ""
+            return "; ".join(filter(None, [m.descriptions.get(name, ""), extra]))
+
+        t = sp.Symbol("t")
+        blocks: list[Block] = [Heading("Laws and parameters")]
+        rows = [[name, "law", about(name)] for name in m.laws] + [[name, "parameter", about(name)] for name in m.parameters]
+        blocks.append(Table(["name", "kind", "meaning"], rows + [[name, "function of t", about(name)] for name in m.functions]))
+        blocks += [Equation(m.laws[name].pdf(t), pdf.expr.xreplace({AGE: t})) for name, pdf in m.composite.items()]
+        return blocks + [Paragraph(f"A scenario lists [[{title}]] units, each with {', '.join(keys)}.") for title, keys in m.lists.items()]
+
+    def phase_space(self) -> list[Block]:
+        rows = [[s.name, _commas(s.coordinates) or "", conditions(s.domain) or "", ", ".join(s.groups), s.description] for s in self.chain.states.values()]
+        keep = [n for n in range(5) if any(row[n] for row in rows)]
+        header = ["state", "coordinates", "where", "group", "meaning"]
+        intro = [Paragraph(f"For the instance {self.chain_name}:")] * bool(self.chain_name)
+        return [Heading("States"), *intro, Table([header[n] for n in keep], [[row[n] for n in keep] for row in rows])]
+
+    def dynamics(self) -> list[Block]:
+        moves = [[move.source.name, _destination(move), _condition(move), move.sojourn] for move in self.chain.transitions]
+        blocks: list[Block] = [Heading("Transitions"), Table(["from", "to", "if", "after"], moves)]
+        for title, equations in [("Kernel", self.kernel), ("Mean sojourn times", self.sojourns), ("Balance equations", self.balance)]:
+            blocks += [Heading(title), *equations] * bool(equations)
+        return blocks + [Paragraph(self.note, "undecided:")] * bool(self.note)
+
+    def quantities(self) -> list[Block]:
+        m = self.model
+        blocks: list[Block] = [Heading("Quantities"), Table(["name", "meaning"], [[q, m.descriptions.get(q, "")] for q in m.shown])]
+        return blocks + [Paragraph(m.approximation, "Approximations:")] * bool(m.approximation)
+
+    def document(self) -> Document:
+        m = self.model
+        document = Document([Heading(f"{m.name}: {m.title}" if m.title != m.name else m.name), *prose(m.description)], {**self.chain.notation, **m.notation})
+        document.add(*[Paragraph(m.source, "Source:")] * bool(m.source), *self.names())
+        document.add(*(self.phase_space() + self.dynamics() if self.chain.states else []), *self.quantities())
+        if m.examples:
+            document.add(Heading("Examples"), Table(["name", "inputs"], [[name, e.description] for name, e in m.examples.items()]))
+        return document
+
+    def to_json(self) -> dict[str, Any]:
+        m = self.model
+
+        def equations(items: list[Equation]) -> list[dict[str, str]]:
+            return [{"left": as_text(e.left), "right": as_text(e.right), "where": plain(conditions(e.given))} for e in items]
+
+        return {
+            "name": m.name, "title": m.title, "source": m.source,
+            "laws": list(m.laws), "parameters": list(m.parameters), "functions": list(m.functions),
+            "states": [
+                {"name": s.name, "coordinates": list(map(str, s.coordinates)), "where": plain(conditions(s.domain)), "groups": list(s.groups)}
+                for s in self.chain.states.values()
+            ],
+            "transitions": [
+                {"from": t.source.name, "to": t.target.name, "at": list(map(as_text, t.point)), "if": plain(_condition(t)), "after": as_text(t.sojourn)}
+                for t in self.chain.transitions
+            ],
+            "kernel": equations(self.kernel), "sojourns": equations(self.sojourns), "balance": equations(self.balance),
+            "quantities": m.shown, "examples": list(m.examples),
+        }  # fmt: skip
+
+
+def show(model: ModelLike, *, timeout: float | None = None, **given: Unpack[Given]) -> Overview:
+    """The states, kernel, balance equations, laws, quantities and examples of a model."""
+    m = prepared(model, given)[0]
+    name = next(iter(m.variants), "") if not m.states else ""
+    result = Overview(m, chain := m.variants[name]() if name else m, name, [], [], [])
+    try:
+        with time_limit(timeout):
+            wellformed.check(chain)
+            for state in chain.states.values():
+                announce(f"deriving the equations of state {state.name}")
+                result.kernel += _kernel(chain, state)
+                result.sojourns.append(Equation(state.sojourn(), _tidy(chain, kernel.sojourn(state, state.coordinates), state.domain)))
+                result.balance.append(Equation(state.rho(), gathered(balance_equation(chain, state))))
+    except Undecided as error:
+        result.note = f"not every equation could be derived: {error}."
+    return result

@@ -1,0 +1,118 @@
+"""Before the long run: the mean time to a first failure, and state probabilities at a given time."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Unpack
+
+import mpmath
+import sympy as sp
+
+from semimarkov.api.common import ModelLike, json_number, prepared, shown
+from semimarkov.api.deriving import Formulas, derived
+from semimarkov.api.evaluating import evaluated
+from semimarkov.closed_form import laplace
+from semimarkov.errors import InputError, unknown
+from semimarkov.export.document import Document, Equation, Heading, Paragraph, Result, Table
+from semimarkov.export.text import ForSympify
+from semimarkov.model.inputs import Given
+from semimarkov.model.model import Model
+from semimarkov.numeric.precise import inverted
+from semimarkov.progress import time_limit
+from semimarkov.stationary import wellformed
+from semimarkov.verification.verdicts import DEFAULT_TIMEOUT
+
+
+def until(model: Model, group: str) -> Model:
+    """The process that starts afresh whenever it would enter the group; its quantity `mttf` is the mean wait."""
+    if group not in model.groups:
+        raise InputError(unknown("group", group, model.groups))
+    if model.start is None or model.start.name in model.groups[group]:
+        raise InputError(f"the process starts in '{group}', so it takes no time to get there. Name a group of failed states.")
+    wellformed.check(model)
+    stopped = Model(model.name, model.title, model.source)
+    for table in ("laws", "fixed", "composite", "parameters", "defaults", "functions", "notation"):
+        getattr(stopped, table).update(getattr(model, table))
+    ahead = wellformed.reachable(model.start, [move for move in model.transitions if move.target.name not in model.groups[group]])
+    for state in (s for s in model.states.values() if s is model.start or s in ahead):
+        stopped.state(state.name, *state.coordinates).domain = state.domain
+    for name, state in stopped.states.items():
+        for move in model.states[name].transitions:
+            fails = move.target.name in model.groups[group]
+            target = stopped.states[model.start.name if fails else move.target.name]
+            state.transitions.append(replace(move, source=state, target=target, point=() if fails else move.point, counts={"failures": sp.Integer(fails)}))
+    # By Wald's identity, the wait is the mean cycle over the probability that a cycle ends in failure.
+    failures = stopped.count("failures", latex="q", auxiliary=True)
+    stopped.quantity("mttf", stopped["cycle"] / failures, f"mean time from the start until '{group}'", r"\mathrm{MTTF}")
+    return stopped
+
+
+@dataclass(repr=False)
+class Passage(Formulas):
+    """The formula `mttf`, and its value if the inputs are all numbers."""
+
+    value: float | None = None
+    error: float = 0.0
+
+    def document(self) -> Document:
+        document = super().document()
+        document.add(*([Paragraph(shown(self.value, self.error), "Value:")] if self.value is not None else []))
+        return document
+
+    def to_json(self) -> dict[str, Any]:
+        numbers = {} if self.value is None else {"values": {"mttf": json_number(self.value)}, "errors": {"mttf": json_number(self.error)}}
+        return super().to_json() | numbers
+
+
+def mean_time_to(model: ModelLike, group: str, *, timeout: float | None = DEFAULT_TIMEOUT, **given: Unpack[Given]) -> Passage:
+    """The mean time from the first state until the process first enters a group, derived from the kernel."""
+    m, inputs = prepared(model, given)
+    with time_limit(timeout):
+        stopped = until(m, group)
+        result = Passage(stopped, inputs, derived(stopped, inputs, "mttf").derivation)
+        try:
+            numbers = evaluated(stopped, inputs, "mttf")
+        except InputError:
+            return result  # something is still symbolic
+    return replace(result, value=numbers["mttf"], error=numbers.errors["mttf"])
+
+
+@dataclass(repr=False)
+class Transient(Result):
+    """For each state: the Laplace transform in `s` of its probability, and that probability as a function of `t`."""
+
+    model: Model
+    s: sp.Symbol
+    t: sp.Symbol
+    transforms: dict[str, sp.Expr]
+    #: Empty unless the transforms are rational.
+    probabilities: dict[str, sp.Expr]
+    times: list[float]
+    values: dict[str, list[float]]
+    errors: dict[str, list[float]]
+
+    def document(self) -> Document:
+        document = Document([], self.model.notation)
+        for title, table, head, x in [("Laplace transforms", self.transforms, "L", self.s), ("Probabilities", self.probabilities, "P", self.t)]:
+            document.add(*[Heading(title)] * bool(table), *(Equation(sp.Function(f"{head}_{name}")(x), e) for name, e in table.items()))
+        if self.times:
+            rows = [[shown(t), *(shown(x[n], self.errors[name][n]) for name, x in self.values.items())] for n, t in enumerate(self.times)]
+            document.add(Heading("Values"), Table(["time", *self.values], rows))
+        return document
+
+    def to_json(self) -> dict[str, Any]:
+        tables = {key: {name: ForSympify({}).whole(e) for name, e in table.items()} for key, table in [("transforms", self.transforms), ("formulas", self.probabilities)]}
+        return {**tables, "times": self.times, "values": self.values, "errors": self.errors}
+
+
+def transient(model: ModelLike, times: Sequence[float] = (), *, timeout: float | None = DEFAULT_TIMEOUT, **given: Unpack[Given]) -> Transient:
+    """The probability of each state of a finite model at time t, from the first state at time 0."""
+    m, inputs = prepared(model, given)
+    if not m.states or any(state.coordinates for state in m.states.values()):
+        raise InputError(f"{m.name} is not a finite model: its states have coordinates. Use simulate with --horizon.")
+    if not all(0 < t < mpmath.inf for t in times):
+        raise InputError("the times must be positive and finite.")
+    with time_limit(timeout):
+        s, t, transforms, originals = laplace.state_probabilities(m, inputs)
+        pairs = {name: [inverted(inputs, transforms[name], s, originals.get(name), t, time) for time in times] for name in transforms}
+    values, errors = ({name: [pair[n] for pair in found] for name, found in pairs.items()} for n in range(2))
+    return Transient(m, s, t, transforms, originals, list(times), values, errors)

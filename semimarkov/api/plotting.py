@@ -1,0 +1,188 @@
+"""`plot`: criteria against tau with their optima, the Pareto set, start-up curves and histograms."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Unpack
+
+import numpy as np
+
+from semimarkov.api.common import ModelLike, Names, listed, prepared, shown
+from semimarkov.api.evaluating import computable, period_value
+from semimarkov.api.optimizing import Goal, GoalAndGiven, Optimum, optimized, separated
+from semimarkov.api.simulating import simulated
+from semimarkov.errors import InputError, unknown
+from semimarkov.export import figures, files
+from semimarkov.export.document import Document, Paragraph, Result
+from semimarkov.export.figures import Panel
+from semimarkov.model.inputs import Inputs
+from semimarkov.model.model import Model
+from semimarkov.numeric import compromise
+from semimarkov.numeric.optimum import Search
+from semimarkov.numeric.table import Array
+
+KINDS = ("curves", "pareto", "transient", "histogram")
+#: The names that the public interface gives to criteria; a model that has them plots them by default.
+_USUAL = ("profit", "cost", "availability")
+
+
+@dataclass(repr=False)
+class Plot(Result):
+    """A Matplotlib figure, and the file that it was written to, if any."""
+
+    figure: Any
+    path: Path | None = None
+
+    def saved(self, output: files.PathLike | None) -> "Plot":
+        """Write it as PNG, SVG or PDF."""
+        if output is not None:
+            self.path = files.destination(output, figures.FORMATS)
+            files.write(self.path, figures.rendered(self.figure, self.path.suffix))
+        return self
+
+    def document(self) -> Document:
+        return Document([Paragraph(f"Wrote {self.path}." if self.path else "A plot.")])
+
+    def to_json(self) -> dict[str, Any]:
+        return {"file": self.path and str(self.path)}
+
+    def _repr_markdown_(self) -> None:  # type: ignore[override]
+        return None
+
+    def _repr_png_(self) -> bytes:
+        return figures.rendered(self.figure, ".png", dpi=90)
+
+
+def _axis(search: Search, marks: Sequence[float], upto: float | None) -> Array:
+    """Up to well beyond the last optimum; with none, up to where the curves have nearly stopped changing."""
+    if upto is None:
+        finite = [mark for mark in marks if 0 < mark < np.inf]
+        with np.errstate(all="ignore"):
+            far = np.any([np.abs(v[:-1] - v[-1]) > 0.01 * np.abs(v[-1]) for v in search.values.values() if np.isfinite(v[-1]) and v[-1]] or [[False]], axis=0)
+        upto = 2.8 * max(finite) if finite else 1.5 * search.periods[np.flatnonzero(far).max()] if far.any() else search.curves.span()[1] / 5
+        upto = min(upto, search.periods[-2])
+    return np.linspace(upto / 300, upto, 300)
+
+
+def _panel(search: Search, name: str, x: Array, y: Array, marks: Mapping[str, float]) -> Panel:
+    inside = {label: tau for label, tau in marks.items() if 0 < tau <= x[-1]}
+    heights = search.curves.values(np.array(list(inside.values())))[name] if inside else []
+    points = [(f"{label} at τ = {shown(tau, digits=4)}", tau, float(h)) for (label, tau), h in zip(inside.items(), heights, strict=True)]
+    limit = search.values[name][-1]
+    low, high = figures.view([y], x, min([x[-1] / 12, *(tau / 2.5 for tau in inside.values())]))
+    near = low - 2 * (high - low) < limit < high + 2 * (high - low)
+    if near:
+        low, high = min(low, limit - 0.05 * (high - low)), max(high, limit + 0.05 * (high - low))
+    levels = {"no maintenance": float(limit)} if near else {}
+    return Panel("τ", name, [("", x, y, None)], points, levels, y_range=(low, high))
+
+
+def _curves(model: Model, inputs: Inputs, quantities: Names, upto: float | None) -> list[Panel]:
+    curves = computable(model, inputs, quantities)[0]
+    if not listed(quantities):
+        moving = [name for name in curves.names if computable(model, inputs, name)[0].varies]
+        curves = computable(model, inputs, [name for name in _USUAL if name in moving] or moving[:4] or curves.names[:1])[0]
+    if not curves.varies:
+        raise InputError(f"{', '.join(curves.names)} does not depend on tau or t. Choose another quantity, or --kind transient.")
+    if curves.tau.name != "tau":
+        end = upto or period_value(curves, inputs)
+        if not np.isfinite(end):
+            raise InputError("give the end of the axis with --upto.")
+        x = np.linspace(end / 200, end, 200)
+        return [Panel(curves.tau.name, name, [("", x, y, None)]) for name, y in curves.values(x).items()]
+    search, marks = Search(curves), {}
+    for name in curves.names:
+        both = {word: search.maximise(lambda v, n=name, s=sense: s * v[n], False).tau for word, sense in [("maximum", 1), ("minimum", -1)]}  # type: ignore[misc]
+        marks[name] = {word: tau for word, tau in both.items() if 0 < tau < np.inf}
+    x = _axis(search, [tau for found in marks.values() for tau in found.values()], upto)
+    return [_panel(search, name, x, y, marks[name]) for name, y in curves.values(x).items()]
+
+
+def criteria_panels(best: Optimum, upto: float | None = None) -> list[Panel]:
+    """Each criterion with its own optimum and the compromise; for a raw weighted sum, that sum too."""
+    x = _axis(best.search, [best.tau, *best.individual.values()], upto)
+    values, several = best.search.curves.values(x), len(best.criteria) > 1
+    marks = {name: {"best": best.individual.get(name, 0), "compromise" if several else "chosen": best.tau * (several or name not in best.individual)} for name in values}
+    panels = [_panel(best.search, name, x, y, marks[name]) for name, y in values.items()]
+    if several and best.method == "weighted":
+        score = compromise.score("weighted", best.criteria, {})
+        label = " ".join(f"{c.sense * c.weight:+.3g} {c.name}" for c in best.criteria).lstrip("+")
+        top = [(f"best at τ = {shown(best.tau, digits=4)}", best.tau, float(score(best.values)))] * (0 < best.tau < np.inf)  # type: ignore[arg-type]
+        panels.append(Panel("τ", label, [("", x, score(values), None)], top, y_range=figures.view([score(values)], x, min(x[-1] / 12, best.tau / 2.5))))
+    return panels
+
+
+def _pareto(best: Optimum) -> list[Panel]:
+    if len(best.criteria) < 2:
+        raise InputError("a Pareto set needs two or more criteria, as in --maximize profit --minimize cost.")
+    periods, values = best.search.periods, best.search.values
+    efficient = np.any([(periods >= low) & (periods <= high) for low, high in best.pareto], axis=0)
+    ends = [tau for tau in best.individual.values() if 0 < tau < np.inf] or [periods[len(periods) // 2]]
+    near = (periods >= min(ends) / 1.5) & (periods <= max(ends) * (1.5 if max(best.individual.values()) < np.inf else np.inf))
+    first, panels = best.criteria[0].name, []
+    for other in (c.name for c in best.criteria[1:]):
+        curves = [(label, values[first][near], np.where(mask, values[other], np.nan)[near], None) for label, mask in [("other periods", near), ("Pareto set", efficient)]]
+        panels.append(Panel(first, other, curves, [(f"{best.method}: τ = {shown(best.tau, digits=4)}", best[first], best[other])]))  # type: ignore[arg-type]
+    return panels
+
+
+def _simulated(model: Model, inputs: Inputs, quantities: Names, kind: str, horizon: float | None, seed: int) -> list[Panel]:
+    if kind == "histogram":
+        run = simulated(model, inputs, quantities, 100_000, seed, None)
+        if not run.histograms:
+            raise InputError("a histogram needs a total per cycle, such as cycle or served.")
+        return [Panel(f"{name} per cycle" if name != "cycle" else "length of a cycle", "share of cycles", bars=(h.edges, h.counts / h.counts.sum())) for name, h in run.histograms.items()]
+    if horizon is None:
+        horizon = 4 * simulated(model, inputs, "cycle" if model.states else (), 2000, seed, None)["cycle" if model.states else "availability"]
+    run = simulated(model, inputs, quantities, None, seed, None, horizon)
+    assert run.transient is not None
+    start, panels = run.transient, []
+    for name in listed(quantities) or [f"p_{group}" for group in model.groups if f"p_{group}" in start.curves][:4] or list(start.curves)[:4]:
+        (y, error), rate = start.curves[name], name in run.values and name not in run.histograms
+        settles = {f"settled at t = {shown(start.settling_time, digits=3)}": start.settling_time} if np.isfinite(start.settling_time) else {}
+        panels.append(Panel("time", name, [("with its 95% band", start.times, y, 1.96 * error)], [], {"long run": run[name]} if rate else {}, settles))
+    return panels
+
+
+def comparison(optima: Mapping[str, Optimum]) -> Plot:
+    first = next(iter(optima.values()))
+    x = _axis(first.search, [best.tau for best in optima.values()], None)
+    since = min([x[-1] / 12, *(best.tau / 2.5 for best in optima.values() if best.tau)])
+    # Beyond the periods that a model was searched on, it has reached its limit or cannot be computed.
+    values = {name: best.search.curves.values(np.minimum(x, best.search.periods[-2])) for name, best in optima.items()}
+    panels = []
+    for c in first.criteria:
+        curves = [(name, x, v[c.name], None) for name, v in values.items()]
+        points = [("", best.tau, best[c.name]) for best in optima.values()]
+        panels.append(Panel("τ", c.name, curves, points, y_range=figures.view([v[c.name] for v in values.values()], x, since)))  # type: ignore[arg-type]
+    return Plot(figures.figure("Policies on the same laws and costs; dots mark the best periods", panels))
+
+
+def plotted(
+    model: Model, inputs: Inputs, quantities: Names, goal: Goal, kind: str = "curves",
+    upto: float | None = None, horizon: float | None = None, seed: int = 0,
+) -> Plot:  # fmt: skip
+    if kind not in KINDS:
+        raise InputError(unknown("kind of plot", kind, KINDS))
+    if upto is not None and not 0 < upto < np.inf:
+        raise InputError("the end of the axis must be a positive, finite time.")
+    if kind in ("transient", "histogram"):
+        panels = _simulated(model, inputs, quantities, kind, horizon, seed)
+    elif kind == "pareto" or listed(goal.get("maximize")) or listed(goal.get("minimize")):
+        best = optimized(model, inputs, goal, quantities, conditions=False)
+        panels = _pareto(best) if kind == "pareto" else criteria_panels(best, upto)
+    else:
+        panels = _curves(model, inputs, quantities, upto)
+    return Plot(figures.figure(model.title + " (approximations)" * bool(model.approximation), panels))
+
+
+def plot(
+    model: ModelLike, quantities: Names = (), *, output: files.PathLike | None = None, kind: str = "curves",
+    upto: float | None = None, horizon: float | None = None, seed: int = 0, **options: Unpack[GoalAndGiven],
+) -> Plot:  # fmt: skip
+    """Draw "curves" in tau, the "pareto" set of the criteria, the "transient" start-up, or a "histogram" per cycle."""
+    goal, given = separated(options)
+    if output is not None:
+        files.destination(output, figures.FORMATS)
+    m, inputs = prepared(model, given, ["tau"] if kind in ("curves", "pareto") else [])
+    return plotted(m, inputs, quantities, goal, kind, upto, horizon, seed).saved(output)
