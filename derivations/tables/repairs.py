@@ -9,8 +9,8 @@ from semimarkov import Figure, Model
 NAMES = ("profit", "cost_per_uptime", "p_idle")
 GOAL = {"maximize": ["profit", "p_idle"], "minimize": "cost_per_uptime", "example": "thesis"}
 SOURCE = "section 3.4"
-#: For minimal repair the listing walks in steps of 0.05 and stops one or two steps past the top.
-GRID = 0.1
+#: The step of the listing's searches for minimal repair.
+GRID = 0.05
 
 
 def _at(model: Any, tau: Any, printed: str) -> list[Figure]:
@@ -23,7 +23,7 @@ def _optima(model: Model, printed: dict[str, tuple[str, str]], step: float) -> l
     return [
         figure
         for name, (tau, values) in printed.items()
-        for figure in [Figure(f"tau of best {name}", tau, periods[name], step), *_at(model, periods[name], values)]
+        for figure in [*column("tau of best", [name], tau, [periods[name]], step), *_at(model, periods[name], values)]
     ]
 
 

@@ -4,7 +4,7 @@ from functools import cache
 from typing import Any
 
 import semimarkov as sm
-from derivations.tables import column, row
+from derivations.tables import column, row, walked
 from semimarkov import Figure, Model
 
 NAMES = ("profit", "cost", "p_secure")
@@ -50,9 +50,9 @@ def record(model: Model) -> None:
             Figure("Pareto set to, hours", "21.79", 24 * best().pareto[-1][1]),
             Figure("additive tau, as listed", "17.14", additive()),
             *three(additive(), "1230.72 183.97 0.9897"),
-            Figure("maximin tau, as listed (steps of 0.24 h)", "19.20", maximin(), 0.48),
+            walked("maximin tau, as listed", "19.20", maximin(), 0.24),
             *three(19.2, "1239.50 178.96 0.9871"),
-            Figure("fuzzy tau (steps of 0.12 h)", "9.84", 24 * fuzzy.tau, 0.24),
+            walked("fuzzy tau", "9.84", 24 * fuzzy.tau, 0.12),
             *three(9.84, "1118.03 263.82 0.9963"),
         ]
 

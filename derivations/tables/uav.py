@@ -3,17 +3,18 @@
 Its C(tau) is `cost_per_uptime`. Table 3.4 is not legible in our copy.
 """
 
+import math
 from functools import cache
 from typing import Any
 
 import semimarkov as sm
-from derivations.tables import column, row
+from derivations.tables import column, row, walked
 from semimarkov import Figure, Model
 
 NAMES = ("profit", "cost_per_uptime", "p_idle", "p_down")
 GOAL = {"maximize": ["profit", "p_idle"], "minimize": ["cost_per_uptime", "p_down"]}
-#: The listing walks in steps of 0.1 and stops one or two steps past the top.
-GRID = 0.2
+#: The step of the listing's search for the maximin period.
+GRID = 0.1
 
 COSTS = [*range(100, 1250, 50), *range(1300, 2100, 100)]
 TABLE_3_3 = {
@@ -39,8 +40,11 @@ TABLE_3_5 = {
 
 
 def product_as_listed(values: Any, best: Any) -> Any:
-    """The listing minimises the product of all four criteria, the profit among them."""
-    return -values["profit"].clip(0) * values["cost_per_uptime"] * values["p_idle"] * values["p_down"] / (values["profit"] > 0)
+    """The listing minimises the product of all four criteria, the profit among them.
+
+    Its search is local, and so never meets the short periods at which the profit, and the product, are 0.
+    """
+    return -math.prod(values[name] for name in NAMES) / (values["profit"] > best["profit"] / 2)
 
 
 def maximin_as_listed(values: Any, best: Any) -> Any:
@@ -86,9 +90,9 @@ def record(model: Model) -> None:
             Figure("additive tau", "170.022", best().tau),
             *four("there", best(), "49.766 3.446 0.19005 0.00604"),
             *four("at 146.221", at(146.221), "50.262 3.040 0.18958 0.00628"),
-            Figure("fuzzy tau (steps of 0.01)", "146.390", fuzzy(49, 3.5).tau, step=0.02),
+            walked("fuzzy tau", "146.390", fuzzy(49, 3.5).tau, 0.01),
             *four("at 146.390", at(146.39), "50.258 3.042 0.18958 0.00627"),
-            Figure("maximin tau, as listed", "173.201", best().using(maximin_as_listed).tau, GRID),
+            walked("maximin tau, as listed", "173.201", best().using(maximin_as_listed).tau, GRID),
             *four("at 173.201", at(173.201), "49.696 3.503 0.19011 0.00602"),
         ]
 
@@ -98,9 +102,9 @@ def record(model: Model) -> None:
             *optima({"profit": ("47.555", "146.221"), "cost_per_uptime": ("5.741", "159.238")}, **dear),
             Figure("additive tau", "186.937", best(**dear).tau),
             *four("there", best(**dear), "47.334 5.821 0.19037 0.00596"),
-            Figure("fuzzy tau (steps of 0.01)", "204.150", fuzzy(45, 6.5, **dear).tau, step=0.02),
+            walked("fuzzy tau", "204.150", fuzzy(45, 6.5, **dear).tau, 0.01),
             *four("at 204.150", at(204.15, **dear), "47.150 5.932 0.19069 0.00594"),
-            Figure("maximin tau, as listed", "244.603", best(**dear).using(maximin_as_listed).tau, GRID),
+            walked("maximin tau, as listed", "244.603", best(**dear).using(maximin_as_listed).tau, GRID),
             *four("at 244.603", at(244.603, **dear), "46.617 6.293 0.19138 0.00601"),
         ]
 
@@ -112,7 +116,7 @@ def record(model: Model) -> None:
         ]
 
     def sound_forms() -> list[Figure]:
-        return [Figure("multiplicative tau", "117.199", best().using("multiplicative").tau), Figure("maximin tau", "173.201", best().using("maximin").tau, GRID)]
+        return [Figure("multiplicative tau", "117.199", best().using("multiplicative").tau), Figure("maximin tau", "173.201", best().using("maximin").tau)]
 
     def life_of_300() -> list[Figure]:
         values = sm.evaluate(model, NAMES, example="uav", laws={"life": "erlang(k=4, mean=300)"}, values={"tau": "inf"})
@@ -120,7 +124,8 @@ def record(model: Model) -> None:
 
     def table_3_6() -> list[Figure]:
         stages = sm.fleet(model, 0.25, example="uav", requests=60_000).stages
-        return column("loss with channels:", range(1, 6), "0.81384 0.62755 0.44108 0.25444 0.06746", (s.direct for s in stages[:5]), 0.01)
+        printed = ["0.81384", "0.62755", "0.44108", "0.25444", "0.06746"]
+        return [Figure(f"loss with {s.channels}", text, s.direct, 4 * s.error) for text, s in zip(printed, stages, strict=False)]
 
     check = model.check
     check("Table 3.1", table_3_1, "section 3.2")

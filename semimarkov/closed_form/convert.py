@@ -146,7 +146,7 @@ class Converter:
         if density is None:
             return None
         if isinstance(e, fn.Residual):
-            return self.element(residual_by_definition(e).xreplace({fn.Step(t): sp.S.One}))
+            return self.element(residual_by_definition(e))
         return density.at(phases.T, form) if isinstance(e, fn.RenewalDensity) else density.integral(phases.T, {}, form)
 
     def _thinned(self, e: fn.LawFunction, law: concrete.Distribution, t: sp.Expr, form: Linear) -> Sum | None:

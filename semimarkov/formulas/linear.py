@@ -20,8 +20,9 @@ def symbols(e: sp.Basic) -> frozenset[sp.Symbol]:
 
 @remembered
 def residual_by_definition(e: fn.Residual) -> sp.Expr:
+    """v(t, x) for t and x that are not negative."""
     law, t, x = e.args
-    return fn.Step(t) * law.pdf(t + x) + integral(lambda s: law.renewal_density(t - s) * law.pdf(s + x), 0, t)
+    return law.pdf(t + x) + integral(lambda s: law.renewal_density(t - s) * law.pdf(s + x), 0, t)
 
 
 @remembered

@@ -70,6 +70,6 @@ class ClockSystem:
             for clock in instant[:1] or running:
                 following, settings = self.ring(mode, clock)
                 kept = {c: origins[c] for c in sorted(origins) if c not in settings and c != clock}
-                point = [left[c] - left[clock] * (c in running) for c in kept]
+                point = [left[c] - left[clock] * int(c in running) for c in kept]
                 outcomes[left[clock]] = state_of(following, settings, kept)(*point)
             state.race(outcomes)

@@ -24,9 +24,9 @@ def _at_state(reference: State, real: State, fast: Collection[Law], reward: Rewa
         return kernel.over(reference.stationary(*point) * mean, point)
     if len(quick) > 1 or len(draws_in(*(g for move in real.transitions for g in move.guards))) > 1:
         raise Undecided(f"in state {real.name} a fast time must race against coordinates alone")
-    [draw], zero = quick, {quick[0]: sp.S.Zero}
+    [draw], zero, time = quick, {quick[0]: sp.S.Zero}, sp.Dummy()
     winners = [move for move in real.transitions if move.sojourn == draw]
-    if len(winners) != 1 or sp.S(reward(winners[0])).diff(draw).has(draw, *real.coordinates):
+    if len(winners) != 1 or sp.S(reward(winners[0])).xreplace({draw: time}).diff(time).has(time, *real.coordinates):
         raise Undecided(f"in state {real.name} one transition must follow the fast time, with a reward linear in it")
     usual = sp.S(reward(winners[0]))
     total = kernel.over(reference.stationary(*point) * usual.xreplace({draw: draw.law.mean}).xreplace(at), point)

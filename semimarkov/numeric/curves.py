@@ -122,20 +122,7 @@ class Curves:
         """Whether anything depends on the period."""
         return any(self.tau in e.free_symbols for e in self._formulas.values())
 
-    _shared: ContextVar[dict[object, Evaluator] | None] = ContextVar("shared", default=None)
-
-
-@contextmanager
-def shared_tables() -> Iterator[None]:
-    """Reuse tables between computations on equal laws. The last bits of a result then depend on their order."""
-    token = _shared.set({})
-    try:
-        yield
-    finally:
-        _shared.reset(token)
-
-
-def evaluator(self, level: int) -> Evaluator:
+    def evaluator(self, level: int) -> Evaluator:
         if level not in self._evaluators:
             formulas = [*self._formulas.values(), *(self.model[role].mean for role, _ in self._special)]
             self._evaluators[level] = evaluator(self.model, self.inputs, formulas, GRIDS[level], [self._shortest])
@@ -164,7 +151,7 @@ def evaluator(self, level: int) -> Evaluator:
             for term in sp.Add.make_args(e):
                 for factor in sp.Mul.make_args(term) if not linear.ratios_of_tails(term) else [term]:
                     if factor not in terms:
-                        terms[factor] = ev.array(factor, {self.tau: periods})
+                        terms[factor] = ev.curve(factor, self.tau, periods)
             with np.errstate(all="ignore"):
                 parts = [terms[t] if t in terms else np.prod([terms[f] for f in t.args], axis=0) for t in sp.Add.make_args(e)]
                 values[self._blocks[block]] = np.sum(parts, axis=0)

@@ -95,7 +95,7 @@ class Evaluator:
             exponent=min((law.exponent for law in self._laws.values()), default=1.0),
         )
         self._leaves: dict[Any, _Leaf] = {}
-        self._constants: dict[sp.Expr, Any] = {}
+        self._constants: dict[Any, Any] = {}
 
     def law(self, label: fn.Label) -> NumericLaw:
         name = label.name
@@ -114,6 +114,13 @@ class Evaluator:
         with np.errstate(all="ignore"):
             return np.broadcast_to(self._value(e, env), (len(next(iter(env.values()), [0])),)).astype(float)
 
+    def curve(self, e: sp.Expr, x: sp.Symbol, points: Array) -> Array:
+        """The expression at values of its one variable, remembered."""
+        key = (e, x, points.tobytes())
+        if key not in self._constants:
+            self._constants[key] = self.array(e, {x: points})
+        return self._constants[key]
+
     def _value(self, e: sp.Basic, env: Env) -> Any:
         if e.is_Symbol and e in env:
             return env[e]
@@ -122,7 +129,8 @@ class Evaluator:
         if isinstance(e, fn.Moment):
             return self._moment(e)
         if isinstance(e, fn.Residual):
-            return self._value(linear.residual_by_definition(e), env)
+            defined = (self._value(e.args[1], env) >= 0) & (self._value(e.args[2], env) >= 0)
+            return defined * self._value(linear.residual_by_definition(e), env)
         if isinstance(e, (fn.LawFunction, fn.Probability)):
             return self._apply(self._leaf(e), self._value(e.args[1], env))
         if isinstance(e, sp.Integral):

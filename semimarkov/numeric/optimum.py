@@ -50,11 +50,12 @@ class Constraint:
 
 @dataclass(frozen=True)
 class Best:
-    """A period, which is 0 if shorter is always better, its error, and the period to evaluate at."""
+    """A period, which is 0 if shorter is always better, its error, the period to evaluate at, and the quantities there."""
 
     tau: float
     error: float
     at: float
+    values: Mapping[str, float]
 
 
 class Search:
@@ -104,59 +105,63 @@ class Search:
         finite, last = scores[:-1], scores[-1]
         noise = 1e-9 * (abs(last) if np.isfinite(last) else 0)
         if finite.max() <= last + noise:
-            return Best(np.inf, 0.0, np.inf)
+            return Best(np.inf, 0.0, np.inf, self._limits)
         if finite[0] >= finite.max() - 1e-12 * abs(finite.max()):
             if self._low > self.curves.span()[0] * 1e-11:
                 self._tabulate(self._low * 1e-4, self._high)
                 return self.maximise(score, precise)
-            return Best(0.0, 0.0, self._low)
+            return Best(0.0, 0.0, self._low, {name: float(x[0]) for name, x in self.values.items()})
         padded = np.concatenate([[-np.inf], finite, [-np.inf]])
         peaks = np.flatnonzero((finite >= padded[:-2]) & (finite > padded[2:]))
+        padded[[0, -1]] = finite[[0, -1]]
         with np.errstate(invalid="ignore"):
             # Between grid points a peak can rise by about as much as it falls to a neighbour.
             reach = finite[peaks] + np.nan_to_num(finite[peaks] - np.minimum(padded[peaks], padded[peaks + 2]), posinf=1e300)
         rivals = sorted(peaks[reach >= finite.max()], key=lambda i: -finite[i])[:4]
         found = [(*self._refine(score, i, 1), i) for i in rivals]
-        tau, _, index = max(found, key=lambda item: item[1])
+        tau, _, there, index = max(found, key=lambda item: item[1])
+        values = {name: float(x[0]) for name, x in there.items()}
         if not precise:
-            return Best(tau, np.nan, tau)
+            return Best(tau, np.nan, tau, values)
         better = self._refine(score, index, 2)[0]
-        return Best(better, 4 * abs(better - tau) + 1e-9 * better, better)
+        return Best(better, 4 * abs(better - tau) + 1e-9 * better, better, values)
 
-    def _refine(self, score: Score, index: int, level: int) -> tuple[float, float]:
-        """The top of a peak: by the derivative of an interpolant where it is smooth, else by zooming in."""
+    def _near(self, low: float, high: float, level: int) -> Callable[[Array], Values]:
+        """The quantities on a short stretch: from interpolants where they are smooth there."""
+        nodes = (low + high) / 2 + (high - low) / 2 * np.cos(np.pi * np.arange(15) / 14)
+        samples = self.curves.values(nodes, level)
+        if all(np.isfinite(y).all() for y in samples.values()):
+            fits = {name: np.polynomial.Chebyshev.fit(nodes, y, 12) for name, y in samples.items()}
+            if all(np.abs(fits[name](nodes) - y).max() <= 1e-12 * np.abs(y).max() + 1e-9 * np.ptp(y) for name, y in samples.items()):
+                return lambda periods: {name: fit(periods) for name, fit in fits.items()}
+        return lambda periods: self.curves.values(periods, level)
 
-        def at(periods: Array) -> Array:
-            return self._scores(score, self.curves.values(periods, level))
-
-        last = len(self.periods) - 2
+    def _refine(self, score: Score, index: int, level: int) -> tuple[float, float, Values]:
+        """The top of a peak, its score and the quantities there: by a derivative if it is smooth, else by zooming in."""
+        last, centre = len(self.periods) - 2, index // 4 * 4 + 2
         low, high = self.periods[max(index - 1, 0)], self.periods[min(index + 1, last)]
-        wide = self.periods[max(index - 4, 0)], self.periods[min(index + 4, last)]
-        nodes = np.mean(wide) + np.diff(wide) / 2 * np.cos(np.pi * np.arange(13) / 12)
-        heights = at(nodes)
+        wide = self.periods[max(centre - 5, 0)], self.periods[min(centre + 5, last)]
+        values = self._near(*wide, level)
+        nodes = np.mean(wide) + np.diff(wide) / 2 * np.cos(np.pi * np.arange(15) / 14)
+        heights = self._scores(score, values(nodes))
         if np.isfinite(heights).all():
             fit = np.polynomial.Chebyshev.fit(nodes, heights, 10)
             if np.abs(fit(nodes) - heights).max() < 1e-12 * np.abs(heights).max() + 1e-9 * np.ptp(heights):
                 tops = [x.real for x in fit.deriv().roots() if abs(x.imag) < 1e-9 * high and low <= x.real <= high]
                 if tops:
-                    return float(max(tops, key=fit)), float(max(map(fit, tops)))
+                    top = max(tops, key=fit)
+                    return float(top), float(fit(top)), values(np.array([top]))
         for _ in range(7):
             nodes = np.linspace(low, high, 65)
-            heights = at(nodes)
-            top = int(heights.argmax())
-            low, high = nodes[max(top - 1, 0)], nodes[min(top + 1, 64)]
-        return float(nodes[top]), float(heights[top])
-
-    def value_at(self, best: Best, name: str) -> float:
-        return self._limits[name] if best.at == np.inf else float(self.curves.values(np.array([best.at]))[name][0])
+            heights = self._scores(score, values(nodes))
+            n = int(heights.argmax())
+            low, high = nodes[max(n - 1, 0)], nodes[min(n + 1, 64)]
+        return float(nodes[n]), float(heights[n]), values(nodes[n : n + 1])
 
     def ranged(self, criterion: Criterion) -> tuple[Criterion, Best]:
-        """A criterion with its best value, and its value with no maintenance as the base.
-
-        Where that is itself the best, or infinite, the base is the worst value between the other optima.
-        """
+        """A criterion with its best value, and its value with no maintenance as the base."""
         best = self.maximise(lambda values: criterion.sense * values[criterion.name], precise=False)
-        return replace(criterion, best=self.value_at(best, criterion.name), base=self._limits[criterion.name]), best
+        return replace(criterion, best=best.values[criterion.name], base=self._limits[criterion.name]), best
 
     def scales(self, criteria: Sequence[Criterion]) -> tuple[list[Criterion], dict[str, Best]]:
         """The criteria with their best values and bases, and each one's own best period."""
@@ -183,6 +188,7 @@ class Search:
         return [(0.0 if a <= self._low else a, b) for a, b in compromise.pareto(periods[order], values, criteria, self.allowed(values))]
 
     def _with_base(self, c: Criterion, optima: Sequence[float]) -> Criterion:
+        """If the base is itself the best, take the worst value; if it is infinite, the worst between the optima."""
         if np.isfinite(c.base) and abs(c.best - c.base) > 1e-9 * abs(c.best):
             return c
         curve = self.values[c.name]

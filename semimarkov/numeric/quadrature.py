@@ -42,6 +42,8 @@ def cumulative(function: Callable[[Array], Array], mesh: Array, t: Array, grid: 
     points = np.unique(points[(points <= top) & ((points >= TINY) | (points == 0))])
     if upto is not None:
         points = points[points >= min(t.min(), top)]
+    if len(points) < 2:
+        return np.zeros_like(t)
     nodes, weights = gauss(points[:-1], points[1:], grid)
     pieces = (function(nodes.ravel()).reshape(nodes.shape) * weights).sum(axis=1)
     sums = np.append(0, np.cumsum(pieces)) if upto is None else np.append(np.cumsum(pieces[::-1])[::-1], 0)

@@ -3,14 +3,16 @@
 import itertools
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 import sympy as sp
 
 from semimarkov.errors import Undecided
+from semimarkov.laws.functions import Moment
 from semimarkov.progress import checkpoint
 from semimarkov.proof.polyhedra import Form, Region, feasible, negate, ratio, unit
-from semimarkov.proof.polynomial import Poly
-from semimarkov.proof.terms import Kind, Shape, Sort, Term, make
+from semimarkov.proof.polynomial import Poly, opaque
+from semimarkov.proof.terms import Kind, Shape, Sort, Term, kind, make
 from semimarkov.proof.unfold import decay
 
 MAX_ORDERINGS = 5040
@@ -47,6 +49,25 @@ def skeleton(shape: Shape) -> tuple[Kind, ...]:
     return tuple(k for k, _ in shape.factors if Sort.DENSITY < k.sort < Sort.DECAY)
 
 
+def _without_moments(term: Term, laws: set[Any]) -> list[Term]:
+    """Moments of these laws as integrals again, so that they can cancel against pieces of such integrals."""
+    moments = sorted({j for m in term.weight for j, n in m if j < 0 < n and isinstance(opaque(j), Moment) and opaque(j).law in laws})
+    if not moments:
+        return [term]
+    (size, factors, region), weight = term
+    moment, x = opaque(moments[0]), unit(size + 1, size)
+    having = Poly({m: c for m, c in weight.items() if dict(m).get(moments[0], 0) > 0})
+    wider = [(k, (*a, 0)) for k, a in factors] + [(kind(Sort.DENSITY, moment.law), x)]
+    opened = make(size + 1, wider, [(*c, 0) for c in region], having * Poly.of(1 / moment) * Poly.linear(x) ** int(moment.args[1]))
+    return [new for part in opened + make(size, factors, region, weight - having) for new in _without_moments(part, laws)]
+
+
+def _weighted(term: Term) -> set[Any]:
+    """The laws whose variables occur in the weight."""
+    variables = {j for monomial in term.weight for j, _ in monomial if j > 0}
+    return {k.subject for k, a in term.shape.factors if k.sort == Sort.DENSITY and a.index(max(a)) in variables}
+
+
 def _simple_rates(term: Term) -> Term:
     """exp(-(a + b) x) as exp(-a x) exp(-b x), so that equal exponentials look the same."""
     (size, factors, region), weight = term
@@ -75,12 +96,15 @@ def cells(pieces: dict[Region, Poly], cell: Region) -> Iterator[tuple[Region, Po
             yield from cells(rest, cell | {side})
 
 
-def leftovers(terms: Iterable[Term]) -> Iterator[Term]:
+def leftovers(terms: Iterable[Term], open_moments: bool = False) -> Iterator[Term]:
     """Terms with the same sum, on disjoint cells. There are none if the sum is evidently 0."""
     families: dict[tuple[Kind, ...], list[Term]] = defaultdict(list)
     for term in terms:
         families[skeleton(term.shape)].append(_simple_rates(term))
     for family in families.values():
+        if open_moments:
+            laws = set().union(*map(_weighted, family))
+            family = [new for term in family for new in _without_moments(term, laws)]
         most: Counter[Kind] = Counter()
         for term in family:
             most |= densities(term.shape)

@@ -8,7 +8,7 @@ import sympy as sp
 from semimarkov.errors import Undecided
 from semimarkov.laws import functions as fn
 from semimarkov.proof.finite import Hypothesis, hypotheses
-from semimarkov.proof.polyhedra import Form, add, negate, put, rank, ratio, root, slices, unit
+from semimarkov.proof.polyhedra import Form, add, implies, negate, put, rank, ratio, root, slices, unit
 from semimarkov.proof.polynomial import ONE, Poly, sign
 from semimarkov.proof.terms import Factor, Kind, Shape, Sort, Term, kind, make
 from semimarkov.proof.unfold import Setting, applied, thinning
@@ -65,10 +65,12 @@ def marginalise(term: Term, j: int) -> Iterator[Term]:
         yield from make(size, others, region, part * Poly.of(fn.Moment(density.subject, n)) if n else part, drop=j)
 
 
-def orient(term: Term, c: Form) -> Iterator[Term]:
-    """1[c > 0] = 1 - 1[c < 0]."""
+def orient(term: Term, c: Form, *bounds: Form) -> Iterator[Term]:
+    """1[c > 0] = 1 - 1[c < 0]. `bounds` hold on the region already; they stay, to keep both parts finite."""
     (size, factors, region), weight = term
     _require(c in region, "the term has no such constraint")
+    _require(all(any(d) and implies(region | term.shape.ambient, d) for d in bounds), "a bound does not hold")
+    region |= set(bounds)
     yield from make(size, factors, region - {c}, weight)
     yield from make(size, factors, (region - {c}) | {negate(c)}, weight * -1)
 
@@ -106,6 +108,20 @@ def contract(term: Term, i: int, j: int, setting: Setting) -> Iterator[Term]:
         yield from _at(size, others + applied(kinds, own), region, of_sum * c * -1, i, zero)
     if b != 0:
         yield from make(size, [*factors, chance], region, of_sum * setting.constant(-b))
+
+
+def trace(term: Term, i: int, j: int, setting: Setting) -> Iterator[Term]:
+    """Add and subtract the term with x_i = 0+ and the sum for x_j, and contract one copy.
+
+    What stays vanishes at x_i = 0, whichever way its region is cut into pieces.
+    """
+    (size, factors, region), weight = term
+    zero, both = (0,) * size, add(unit(size, i), unit(size, j))
+    yield term
+    kept = [c for c in region if any(put(c, i, zero)) or c[i] < 0]
+    for part in make(size, factors, [put(put(c, i, zero), j, both) for c in kept], weight.put(i, Poly()).put(j, Poly.linear(both))):
+        yield Term(part.shape, part.weight * -1)
+        yield from contract(part, i, j, setting)
 
 
 def unroll(term: Term, index: int, setting: Setting) -> Iterator[Term]:
@@ -199,4 +215,4 @@ def at_infinity(term: Term, x: sp.Symbol) -> Iterator[Term | Hypothesis]:
 
 
 #: Rules that keep the sum; `differentiate` and `at_infinity` act on a whole sum, and change what it is.
-REWRITES = (integrate, marginalise, orient, contract, unroll, by_parts)
+REWRITES = (integrate, marginalise, orient, contract, trace, unroll, by_parts)

@@ -1,9 +1,10 @@
 """Choose rules until a sum of terms is in normal form. Nothing here is trusted."""
 
+import contextlib
 import heapq
 import itertools
 from collections.abc import Callable, Iterator
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import sympy as sp
@@ -12,7 +13,7 @@ from semimarkov.errors import Undecided
 from semimarkov.laws import functions as fn
 from semimarkov.proof import rules
 from semimarkov.proof.finite import Diverges
-from semimarkov.proof.polyhedra import unit
+from semimarkov.proof.polyhedra import add, implies, unit
 from semimarkov.proof.polynomial import Poly
 from semimarkov.proof.terms import Kind, Shape, Sort, Term
 from semimarkov.proof.theorem import AtInfinity, Reduction
@@ -32,6 +33,8 @@ class Strategy(NamedTuple):
     thorough: bool = False
     #: Fold only where no other law's variable ends up inside a survival function.
     gentle: bool = False
+    #: Use the rule `trace` in place of orienting by rank. It finds contractions that are spread over several regions.
+    traced: bool = False
     #: Orient nothing. That is no normal form, but it keeps a formula close to how it was derived.
     lazy: bool = False
 
@@ -62,17 +65,18 @@ def _plain_variables(term: Term, exponential: bool) -> Iterator[Choice]:
         yield rules.integrate, j
 
 
+def _pairs(own: dict[int, Kind]) -> list[tuple[int, int]]:
+    """The variables of each density and renewal density of one law."""
+    renewals = [(j, h) for j, h in own.items() if h.sort == Sort.RENEWAL]
+    return [(i, j) for i, f in own.items() for j, h in renewals if f.sort == Sort.DENSITY and f.subject == h.subject]
+
+
 def _renewals(term: Term, strategy: Strategy) -> Iterator[Choice]:
     """Orient the constraints by the top-ranked law that could be contracted, and then contract."""
     shape, own, ranking = term.shape, owners(term.shape), strategy.ranking
-    pairs = [
-        (i, j)
-        for i, f in own.items()
-        for j, h in own.items()
-        if f.sort == Sort.DENSITY and h.sort == Sort.RENEWAL and f.subject == h.subject
-    ]
+    pairs = _pairs(own)
     laws = {j: k.subject.name for j, k in own.items() if k.sort <= Sort.RENEWAL}
-    order = sorted(set(laws.values()), key=lambda name: (ranking.index(name) if name in ranking else len(ranking), name))
+    order = sorted(set(laws.values()), key=lambda name: ((*ranking, name).index(name), name))
     # Orienting matters only where it can expose a contraction or a moment; cells take care of the rest.
     wanted = strategy.thorough or pairs or any(map(term.weight.uses, laws))
     for c in sorted(shape.region) if wanted and not strategy.lazy else ():
@@ -128,6 +132,43 @@ def saturate(reduction: Reduction, choices: Callable[[Term], Iterator[Choice]]) 
             break
 
 
+def _pair_of(shape: Shape, law: str) -> tuple[int, int] | None:
+    """A pair of the law that no other factor tells apart."""
+    own = owners(shape)
+    pairs = ((i, j) for i, j in _pairs(own) if own[i].subject.name == law)
+    return next(((i, j) for i, j in pairs if sum(a[i] != a[j] for _, a in shape.factors) == 2), None)
+
+
+def _towards_infinity(term: Term, size: int, law: str) -> Iterator[Choice]:
+    """Split off what remains as the density's variable grows; it has a unit mass or a moment."""
+    shape = term.shape
+    yield from unit_masses(term)
+    pair = _pair_of(shape, law) if shape.size == size else None
+    for c in sorted(c for c in shape.region if c[pair[0]] > 0) if pair else ():
+        yield rules.orient, c
+        # The constraint may be all that bounds some renewal density; then its implied bounds must be kept.
+        ceilings = [a for k, a in shape.factors if k.sort in (Sort.DENSITY, Sort.POINT) and not a[pair[0]]]
+        gaps = {add(top, a, -1) for k, a in shape.factors if k.sort == Sort.RENEWAL for top in ceilings}
+        yield rules.orient, c, *sorted(d for d in gaps if min(d) < 0 and implies(shape.region | shape.ambient, d))
+
+
+def _trace_all(reduction: Reduction, ranking: tuple[str, ...]) -> None:
+    """For each law in turn, remove what the integrand is at the two ends of that law's density.
+
+    That is a projection of the integrand as a function, so it does not matter how regions are cut.
+    """
+    for size in range(max((shape.size for shape in reduction.weights), default=0), 2, -1):
+        for law in ranking:
+            saturate(reduction, partial(_towards_infinity, size=size, law=law))
+            pairs = {shape: pair for shape in reduction.weights if shape.size == size and (pair := _pair_of(shape, law))}
+            # Tracing adds terms that depend on the sum alone, so those that do so already go first.
+            for shape, (i, j) in sorted(pairs.items(), key=lambda item: any(c[item[1][0]] != c[item[1][1]] for c in item[0].region)):
+                if shape in reduction.weights:
+                    with contextlib.suppress(rules.NotApplicable, Diverges):
+                        reduction.rewrite(rules.trace, shape, i, j)
+    saturate(reduction, unit_masses)
+
+
 @lru_cache(maxsize=2048)
 def normal_form(expression: sp.Expr, setting: Setting, strategy: Strategy) -> Reduction:
     """The expression rewritten until no rule applies. The result is shared: copy it to go on."""
@@ -144,6 +185,10 @@ def normal_form(expression: sp.Expr, setting: Setting, strategy: Strategy) -> Re
             reduction = normal_form(inner, setting, Strategy(strategy.ranking, lazy=True)).limit(x)
     elif isinstance(expression, sp.Derivative) and len(expression.variables) == 1:
         reduction = normal_form(expression.expr, setting, strategy).derivative(*expression.variables)
+    elif strategy.traced:
+        reduction = normal_form(expression, setting, Strategy(strategy.ranking, lazy=True)).copy()
+        _trace_all(reduction, strategy.ranking)
+        return reduction
     elif strategy.folded:
         reduction = normal_form(expression, setting, strategy._replace(folded=frozenset(), gentle=False)).copy()
     elif strategy.thorough:
@@ -183,3 +228,5 @@ def strategies(expression: sp.Basic, ranking: tuple[str, ...]) -> Iterator[Strat
         yield Strategy(chosen)
         if folded:
             yield Strategy(chosen, folded, thorough=True)
+        elif renewing and chosen is ranking:
+            yield Strategy(chosen, traced=True)

@@ -96,7 +96,7 @@ class Reduction:
         if rule not in rules.REWRITES:
             raise rules.NotApplicable(f"{rule} is not a trusted rule")
         term = Term(shape, self._terms[shape])
-        after = tuple(rule(term, *arguments, *[self.setting] * (rule in (rules.contract, rules.unroll))))
+        after = tuple(rule(term, *arguments, *[self.setting] * (rule in (rules.contract, rules.trace, rules.unroll))))
         self._add(after, instead_of=shape)
         self.moves.append(Move(rule.__name__, term, after))
         return after
@@ -160,7 +160,8 @@ def cancels(parts: Sequence[tuple[Poly, Reduction]], setting: Setting) -> Lemma:
             raise rules.NotApplicable("a lemma needs one setting and constant coefficients")
         for shape, weight in reduction.terms:
             total[shape] = total.get(shape, Poly()) + weight * coefficient
-    if any(leftovers(Term(*item) for item in total.items() if item[1])):
+    terms = [Term(*item) for item in total.items() if item[1]]
+    if any(leftovers(terms)) and any(leftovers(terms, open_moments=True)):
         raise rules.NotApplicable("the two sides have different normal forms")
     return Lemma(tuple(parts), _SEAL)
 

@@ -19,6 +19,7 @@ RULES = {
     "integrate": "integrate a polynomial or an exponential",
     "orient": "take the complement of an inequality",
     "contract": "the renewal equation f * h = h - f",
+    "trace": "the renewal equation, on the part that depends on the sum",
     "unroll": "the thinned renewal equation",
     "by_parts": "integrate by parts",
 }
