@@ -33,7 +33,7 @@ class Strategy(NamedTuple):
     thorough: bool = False
     #: Fold only where no other law's variable ends up inside a survival function.
     gentle: bool = False
-    #: Use the rule `trace` in place of orienting by rank. It finds contractions that are spread over several regions.
+    #: Go on with the rule `trace`. It finds contractions that are spread over several regions.
     traced: bool = False
     #: Orient nothing. That is no normal form, but it keeps a formula close to how it was derived.
     lazy: bool = False
@@ -139,11 +139,11 @@ def _pair_of(shape: Shape, law: str) -> tuple[int, int] | None:
     return next(((i, j) for i, j in pairs if sum(a[i] != a[j] for _, a in shape.factors) == 2), None)
 
 
-def _towards_infinity(term: Term, size: int, law: str) -> Iterator[Choice]:
+def _towards_infinity(term: Term, law: str) -> Iterator[Choice]:
     """Split off what remains as the density's variable grows; it has a unit mass or a moment."""
     shape = term.shape
     yield from unit_masses(term)
-    pair = _pair_of(shape, law) if shape.size == size else None
+    pair = _pair_of(shape, law)
     for c in sorted(c for c in shape.region if c[pair[0]] > 0) if pair else ():
         yield rules.orient, c
         # The constraint may be all that bounds some renewal density; then its implied bounds must be kept.
@@ -157,15 +157,15 @@ def _trace_all(reduction: Reduction, ranking: tuple[str, ...]) -> None:
 
     That is a projection of the integrand as a function, so it does not matter how regions are cut.
     """
-    for size in range(max((shape.size for shape in reduction.weights), default=0), 2, -1):
-        for law in ranking:
-            saturate(reduction, partial(_towards_infinity, size=size, law=law))
-            pairs = {shape: pair for shape in reduction.weights if shape.size == size and (pair := _pair_of(shape, law))}
-            # Tracing adds terms that depend on the sum alone, so those that do so already go first.
-            for shape, (i, j) in sorted(pairs.items(), key=lambda item: any(c[item[1][0]] != c[item[1][1]] for c in item[0].region)):
-                if shape in reduction.weights:
-                    with contextlib.suppress(rules.NotApplicable, Diverges):
-                        reduction.rewrite(rules.trace, shape, i, j)
+    for law in ranking:
+        saturate(reduction, partial(_towards_infinity, law=law))
+        pairs = {shape: pair for shape in reduction.weights if (pair := _pair_of(shape, law))}
+        # Tracing adds terms that depend on the sum alone, so those that do so already go first.
+        told_apart = {shape: any(c[i] != c[j] for c in shape.region) for shape, (i, j) in pairs.items()}
+        for shape in sorted(pairs, key=told_apart.__getitem__):
+            if shape in reduction.weights:
+                with contextlib.suppress(rules.NotApplicable, Diverges):
+                    reduction.rewrite(rules.trace, shape, *pairs[shape])
     saturate(reduction, unit_masses)
 
 
@@ -186,7 +186,7 @@ def normal_form(expression: sp.Expr, setting: Setting, strategy: Strategy) -> Re
     elif isinstance(expression, sp.Derivative) and len(expression.variables) == 1:
         reduction = normal_form(expression.expr, setting, strategy).derivative(*expression.variables)
     elif strategy.traced:
-        reduction = normal_form(expression, setting, Strategy(strategy.ranking, lazy=True)).copy()
+        reduction = normal_form(expression, setting, Strategy(strategy.ranking)).copy()
         _trace_all(reduction, strategy.ranking)
         return reduction
     elif strategy.folded:
