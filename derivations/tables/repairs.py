@@ -3,7 +3,7 @@
 from typing import Any
 
 import semimarkov as sm
-from derivations.tables import column, row
+from derivations.tables import column, row, table
 from semimarkov import Figure, Model
 
 NAMES = ("profit", "cost_per_uptime", "p_idle")
@@ -18,19 +18,19 @@ def _at(model: Any, tau: Any, printed: str) -> list[Figure]:
     return row(f"at {float(tau):.5g}", values, {q: text for q, text in zip(NAMES, printed.split(), strict=True) if text != "-"})
 
 
-def _optima(model: Model, printed: dict[str, tuple[str, str]], step: float) -> list[Figure]:
+def _optima(model: Model, printed: dict[str, tuple[str, str]]) -> list[Figure]:
     periods = sm.optimize(model, **GOAL).individual
     return [
         figure
         for name, (tau, values) in printed.items()
-        for figure in [*column("tau of best", [name], tau, [periods[name]], step), *_at(model, periods[name], values)]
+        for figure in [*column("tau of best", [name], tau, [periods[name]]), *_at(model, periods[name], values)]
     ]
 
 
 def record_full(model: Model) -> None:
     """Add the checks for full repair."""
     printed = {"profit": ("37.35", "159.19 - -"), "cost_per_uptime": ("19.18", "- 22.15 -"), "p_idle": ("inf", "158.79 24.93 0.370")}
-    model.check("Table 3.11, full repair", lambda: _optima(model, printed, 0) + _at(model, 24.7, "158.94 22.31 -"), SOURCE)
+    model.check("Table 3.11, full repair", lambda: _optima(model, printed) + _at(model, 24.7, "158.94 22.31 -"), SOURCE)
 
 
 def record_minimal(model: Model) -> None:
@@ -48,7 +48,9 @@ def record_minimal(model: Model) -> None:
 
         return sm.optimize(model, method=score, values=values, **GOAL).tau
 
-    model.check("Table 3.11, minimal repair", lambda: _optima(model, printed, GRID) + _at(model, 1e4, "131.80 49.20 0.365"), SOURCE)
+    table(model, "Table 3.11, minimal repair", lambda: _optima(model, printed) + _at(model, 1e4, "131.80 49.20 0.365"), SOURCE, {
+        "The listing searches on a grid, and the curves are flat there: the best values agree.": [f"tau of best {q}" for q in NAMES],
+    })  # fmt: skip
     model.check(
         "Table 3.12, by the listing's compromise",
         lambda: column("tau, repair cost", costs, "24.70 26.22 28.01 30.07 32.55 35.56 39.35 44.16", map(additive, costs), GRID),

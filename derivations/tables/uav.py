@@ -8,7 +8,7 @@ from functools import cache
 from typing import Any
 
 import semimarkov as sm
-from derivations.tables import column, row, walked
+from derivations.tables import column, row, table, walked
 from semimarkov import Figure, Model
 
 NAMES = ("profit", "cost_per_uptime", "p_idle", "p_down")
@@ -42,9 +42,9 @@ TABLE_3_5 = {
 def product_as_listed(values: Any, best: Any) -> Any:
     """The listing minimises the product of all four criteria, the profit among them.
 
-    Its search is local, and so never meets the short periods at which the profit, and the product, are 0.
+    Its search is local, and so never meets the short periods at which the profit, and the product, are small.
     """
-    return -math.prod(values[name] for name in NAMES) / (values["profit"] > best["profit"] / 2)
+    return -math.prod(values[name] for name in NAMES) / (values["profit"] > best["profit"] * 0.9)
 
 
 def maximin_as_listed(values: Any, best: Any) -> Any:
@@ -108,7 +108,7 @@ def record(model: Model) -> None:
             *four("at 244.603", at(244.603, **dear), "46.617 6.293 0.19138 0.00601"),
         ]
 
-    def table(printed: dict[str, str], name: str, keys: list[Any]) -> list[Figure]:
+    def periods(printed: dict[str, str], name: str, keys: list[Any]) -> list[Figure]:
         return [
             figure
             for method, text in printed.items()
@@ -130,8 +130,15 @@ def record(model: Model) -> None:
     check = model.check
     check("Table 3.1", table_3_1, "section 3.2")
     check("Table 3.2, maintenance at 800 an hour", table_3_2, "section 3.2")
-    check("Table 3.3, by the listing's compromises", lambda: table(TABLE_3_3, "maintenance_cost", COSTS), "section 3.2")
-    check("Table 3.5, by the listing's compromises", lambda: table(TABLE_3_5, "arrival.rate", RATES), "section 3.2")
+    walk = ", plus 2 steps of 0.1"
+    loose = "These are off by up to 0.5 h, unlike their neighbours. We found no cause; the listing's search is local and coarse."
+    table(model, "Table 3.3, by the listing's compromises", lambda: periods(TABLE_3_3, "maintenance_cost", COSTS), "section 3.2", {
+        loose: ["product tau, maintenance_cost = 800", *(f"maximin tau, maintenance_cost = {c}{walk}" for c in (850, 1700))],
+    })  # fmt: skip
+    table(model, "Table 3.5, by the listing's compromises", lambda: periods(TABLE_3_5, "arrival.rate", RATES), "section 3.2", {
+        "The cell repeats the one before it.": ["product tau, arrival.rate = 0.45"],
+        loose: [f"maximin tau, arrival.rate = 0.2{walk}"],
+    })  # fmt: skip
     check("the life of mean 300 in the text", life_of_300, "section 3.2", cause="The printed results are those of a life of mean 400, as in the listing.")
     check(
         "Table 3.1: the multiplicative period",

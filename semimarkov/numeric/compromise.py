@@ -65,7 +65,8 @@ def score(method: str, criteria: Sequence[Criterion], memberships: Mapping[str, 
 
 def pareto(periods: Array, values: Values, criteria: Sequence[Criterion], allowed: Array) -> list[tuple[float, float]]:
     """The intervals of the sorted `periods` that no other period beats on every criterion."""
-    table = np.nan_to_num(np.array([c.sense * values[c.name] for c in criteria]).T[allowed], nan=-np.inf)
+    table = np.array([c.sense * values[c.name] for c in criteria]).T[allowed]
+    table = np.nan_to_num(table, nan=-1e300, posinf=1e300, neginf=-1e300)
     noise = 1e-10 * np.abs(table)
     efficient = np.zeros(len(periods), dtype=bool)
     # Differences within rounding count as ties, as on the flat way to tau = inf.

@@ -106,7 +106,7 @@ class Search:
         noise = 1e-9 * (abs(last) if np.isfinite(last) else 0)
         if finite.max() <= last + noise:
             return Best(np.inf, 0.0, np.inf, self._limits)
-        if finite[0] >= finite.max() - 1e-12 * abs(finite.max()):
+        if finite[0] >= finite.max() * (1 - 1e-12 * np.sign(finite.max())):
             if self._low > self.curves.span()[0] * 1e-11:
                 self._tabulate(self._low * 1e-4, self._high)
                 return self.maximise(score, precise)

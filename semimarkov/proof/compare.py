@@ -89,10 +89,12 @@ def cells(pieces: dict[Region, Poly], cell: Region) -> Iterator[tuple[Region, Po
     cut: Form = max(counts, key=lambda c: (counts[c], c))
     for side in (cut, negate(cut)):
         if feasible(cell | {side}):
-            rest: dict[Region, Poly] = defaultdict(Poly)
+            rest: dict[Region, Poly] = {}
+            other = negate(side)
             for region, weight in pieces.items():
-                if negate(side) not in region:
-                    rest[region - {side}] += weight
+                if other not in region:
+                    smaller = region - {side}
+                    rest[smaller] = rest[smaller] + weight if smaller in rest else weight
             yield from cells(rest, cell | {side})
 
 
