@@ -44,7 +44,9 @@ def product_as_listed(values: Any, best: Any) -> Any:
 
     Its search is local, and so never meets the short periods at which the profit, and the product, are small.
     """
-    return -math.prod(values[name] for name in NAMES) / (values["profit"] > best["profit"] * 0.9)
+    import numpy as np
+
+    return np.where(values["profit"] > best["profit"] * 0.9, -math.prod(values[name] for name in NAMES), -np.inf)
 
 
 def maximin_as_listed(values: Any, best: Any) -> Any:

@@ -113,6 +113,6 @@ def transient(model: ModelLike, times: Sequence[float] = (), *, timeout: float |
         raise InputError("the times must be positive and finite.")
     with time_limit(timeout):
         s, t, transforms, originals = laplace.state_probabilities(m, inputs)
-        pairs = {name: [inverted(inputs, transforms[name], s, originals.get(name), t, time) for time in times] for name in transforms}
-    values, errors = ({name: [pair[n] for pair in found] for name, found in pairs.items()} for n in range(2))
+        found = [inverted(inputs, transforms, s, originals, t, time) for time in times]
+    values, errors = ({name: [at[name][n] for at in found] for name in transforms} for n in range(2))
     return Transient(m, s, t, transforms, originals, list(times), values, errors)

@@ -205,7 +205,8 @@ def solve(model: ModelLike, *, timeout: float | None = DEFAULT_TIMEOUT, **given:
                 return result
             balance.finite_mass(m, rho)
             for name, state in m.states.items():
-                result.densities[name] = gathered(rho[name])
+                plain = rho[name] if rho[name].has(sp.Integral) else sp.powsimp(sp.factor(rho[name]))
+                result.densities[name] = min(gathered(rho[name]), plain, key=sp.count_ops)
                 if state.density is not None:
                     same = Claim(f"the density given for {name} is the one found", state.stationary(), sp.S(state.density))
                     result.results.append(judge(m, same, None, rho))

@@ -85,6 +85,11 @@ def simplified(
     first = next(strategies(expression, ranking))
     options = [first._replace(thorough=True, folded=divided_laws(expression), gentle=True)]
     options += [first._replace(lazy=True)] * (not narrow and not fn.find(expression, fn.Named))
+    # A renewing law that ranks below another one hides its contractions, such as those that make a mass 1.
+    renewing = {node.law.name for node in fn.find(expression, fn.RenewalDensity)}
+    present = [name for name in ranking if name in {node.law.name for node in fn.find(expression, fn.Pdf, fn.Survival)}]
+    if renewing and not renewing & set(present[:1]):
+        options.append(options[0]._replace(ranking=tuple(sorted(ranking, key=lambda name: name not in renewing))))
     terms = min((shortest(normal_form(expression, setting, strategy).terms) for strategy in options), key=len)
     return sp.Add(*(fold(term, narrow=True) for term in terms)) if narrow else folded_sum(terms, joint)
 

@@ -1,7 +1,7 @@
 """More digits than a float has: the closed form, and mpmath's quadrature for the integrals that are left."""
 
-from collections.abc import Callable, Sequence
-from functools import lru_cache, partial
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache, lru_cache
 from typing import Any
 
 import mpmath
@@ -145,15 +145,26 @@ def precise(model: Model, inputs: Inputs, names: Sequence[str], digits: int) -> 
     return runs[-1], errors
 
 
-def inverted(inputs: Inputs, image: sp.Expr, s: sp.Symbol, original: sp.Expr | None, t: sp.Symbol, time: float) -> tuple[float, float]:
-    """The original of a Laplace transform at a time, and its error: from its formula, or by de Hoog's method."""
-    if original is not None:
+def inverted(
+    inputs: Inputs, images: Mapping[str, sp.Expr], s: sp.Symbol, originals: Mapping[str, sp.Expr], t: sp.Symbol, time: float
+) -> dict[str, tuple[float, float]]:
+    """The originals of Laplace transforms at a time, with errors: from their formulas, or by de Hoog's method."""
+    if originals:
         with mpmath.workdps(50):
-            return float(mpmath.re(_Calculator(inputs, 4.0).value(original, {t: mpmath.mpf(time)}))), 0.0
-    results = []
-    for degree in (12, 20):
+            calculator = _Calculator(inputs, 4.0)
+            return {name: (float(mpmath.re(calculator.value(e, {t: mpmath.mpf(time)}))), 0.0) for name, e in originals.items()}
+    calculator = _Calculator(inputs, 4.0, real=False)
+    marks = {node: sp.Dummy() for e in images.values() for node in fn.find(e, sp.Integral) if symbols(node) <= {s}}
+
+    @cache
+    def shared(x: Any) -> dict[sp.Symbol, Any]:
+        with mpmath.workdps(18):
+            return {s: x} | {mark: calculator.value(node, {s: x}) for node, mark in marks.items()}
+
+    def at(image: sp.Expr, degree: int) -> float:
         with mpmath.workdps(30):
-            calculator = _Calculator(inputs, 4.0, real=False)
-            transform = partial(lambda c, x: c.value(image, {s: x}), calculator)
-            results.append(float(mpmath.re(mpmath.invertlaplace(transform, time, method="dehoog", degree=degree))))
-    return results[1], 2 * abs(results[1] - results[0]) + 1e-15
+            value = mpmath.invertlaplace(lambda x: calculator.value(image, shared(x)), time, method="dehoog", degree=degree)
+        return float(mpmath.re(value))
+
+    runs = {name: [at(e.xreplace(marks), degree) for degree in (9, 14)] for name, e in images.items()}
+    return {name: (fine, 2 * abs(fine - rough) + 1e-15) for name, (rough, fine) in runs.items()}
