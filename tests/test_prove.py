@@ -1,0 +1,73 @@
+"""Claims that are in no derivation."""
+
+import pytest
+
+import semimarkov as sm
+
+TRUE = [
+    "integral(x*arrival.residual(t,x), x, 0, oo) = arrival.mean*(1 + arrival.renewal(t)) - t",
+    "integral(arrival.residual(t,x), x, 0, oo) = 1",
+    "cycle * p_maintenance = maintenance.mean * life.sf(tau)",
+    "p_idle + p_busy + p_down = 1",
+    "integral(1 - life.cdf(t), t, 0, oo) = life.mean",
+    "service.renewal(t) = service.cdf(t) + integral(service.renewal(t-s)*service.pdf(s), s, 0, t)",
+    "integral(life.sf(t-s)*life.renewal_density(s), s, 0, t) = life.cdf(t)",
+    "integral(life.pdf(s)*life.cdf(s), s, 0, t) = life.cdf(t)**2/2",
+    "integral(life.pdf(t)*service.sf(t), t, 0, oo) + integral(service.pdf(t)*life.sf(t), t, 0, oo) = 1",
+    "arrival.residual(0, x) = arrival.pdf(x)",
+    "life.sf(0) + life.renewal(0) = 1",
+    "integral(life.pdf(s), s, b, a) = life.cdf(a) - life.cdf(b)",
+    "integral(life.pdf(2*s), s, 0, oo) = 1/2",
+]
+FALSE = [
+    "life.sf(a+b) = life.sf(a)*life.sf(b)",
+    "arrival.renewal(t) = t/arrival.mean",
+    "arrival.residual(t,x) = arrival.pdf(x)",
+    "p_idle + p_busy = 1",
+    "integral(life.pdf(2*s), s, 0, oo) = 1",
+    "integral(life.pdf(s), s, b, a) = life.sf(a) - life.sf(b)",
+    "integral(life.pdf(t)*service.sf(t), t, 0, oo) = 1/2",
+]
+MEANINGLESS = [
+    "integral(life.cdf(t), t, 0, oo) - integral(life.cdf(t), t, 0, oo) = 0",
+    "integral(arrival.renewal_density(t), t, 0, oo) = integral(arrival.renewal_density(s), s, 0, oo)",
+    "integral(arrival.renewal_density(t), t, 0, oo) = 1 + integral(arrival.renewal_density(t), t, 0, oo)",
+    "0*integral(t, t, 0, oo) = 0",
+    "integral(1/t, t, 0, 1) = integral(1/t, t, 0, 1)",
+    "(life.sf(t) + life.cdf(t) - 1)/(life.sf(t) + life.cdf(t) - 1) = 1",
+]
+
+
+@pytest.mark.parametrize("claim", TRUE)
+def test_true_claims_are_proved(claim):
+    assert sm.prove("age-maintenance", claim).status == "proved"
+
+
+@pytest.mark.parametrize("claim", FALSE)
+def test_false_claims_are_refuted_with_a_counterexample(claim):
+    [verdict] = sm.prove("age-maintenance", claim).results
+    assert verdict.status == "refuted"
+    assert verdict.counterexample.inputs.laws
+    assert abs(verdict.counterexample.left - verdict.counterexample.right) > 1e-6
+
+
+@pytest.mark.parametrize("claim", MEANINGLESS)
+def test_divergent_claims_are_never_proved(claim):
+    assert sm.prove("age-maintenance", claim, timeout=3).status in ("undecided", "refuted")
+
+
+def test_a_special_case_is_proved_only_for_its_laws():
+    result = sm.prove("age-maintenance", FALSE[0], laws={"life": "exponential(rate=lambda)"})
+    assert result.status == "proved"
+    assert result.free_variables == ["a", "b"]
+    assert any("exponential" in line for line in result.results[0].hypotheses)
+
+
+def test_hypotheses_travel_with_the_theorem():
+    [verdict] = sm.prove("age-maintenance", TRUE[4]).results
+    assert "the mean is finite: life" in verdict.hypotheses
+
+
+def test_a_timeout_ends_in_undecided():
+    result = sm.prove("minimal-repair", "p_idle*lost = served + 17", timeout=0.001)
+    assert (result.status, result.exit_status) == ("undecided", 3)
