@@ -52,7 +52,8 @@ def proof(verdict: Verdict, steps: int = 0, longest: int = 250) -> list[Block]:
         opening = f"The sides unfold into {lemma.terms} integral{'s' * (lemma.terms != 1)} of densities. "
         opening += f"Rules applied: {used}. " if used else "No rule is needed beyond a change of variables. "
         subject = [["For ", lemma.left, ": "]] if len(lemmas) > 1 and lemma.left.is_Function and not lemma.left.has(sp.Integral) else []
-        short = sp.count_ops(lemma.common) <= longest
+        # An arbitrary density is proved on stand-ins, which would mean nothing to a reader.
+        short = sp.count_ops(lemma.common) <= longest and not any(x.name.startswith("rho[") for x in lemma.common.free_symbols)
         blocks.append(Paragraph([*subject, opening + ("With negative terms moved across, both then equal" if short else "The results cancel in every cell.")]))
         blocks += [Equation(None, lemma.common)] * short
         for n, step in enumerate(lemma.steps, 1):

@@ -25,6 +25,7 @@ from semimarkov.model.model import Model
 from semimarkov.model.states import StationaryInflow
 from semimarkov.progress import announce, time_limit
 from semimarkov.stationary import balance
+from semimarkov.verification.proofs import describe
 from semimarkov.verification.verdicts import DEFAULT_TIMEOUT, Verdict, verdicts
 
 _METHOD = (
@@ -72,7 +73,7 @@ def _claims(model: Model, found: list[Verdict]) -> list[Block]:
     hypotheses, lemmas = None, set()
     defined: set[Any] = set()
     for n, verdict in enumerate(found, 1):
-        source = f" ({verdict.source})" * bool(verdict.source)
+        source = f"; {verdict.source}" * bool(verdict.source)
         blocks.append(Paragraph(f"{verdict.claim}{source}. Status: {verdict.status}.", f"{'Erratum' if verdict.erratum else 'Claim'} {n}."))
         if claim := verdict.statement:
             blocks.append(Equation(claim.left, claim.right, "!=" if verdict.status == "refuted" else "=", claim.given))
@@ -106,8 +107,8 @@ def _theorems(model: Model, found: list[Verdict]) -> list[Block]:
     stationary = [v for v in found if v.statement and v.statement.right.has(StationaryInflow) and v.variant is None]
     blocks: list[Block] = [Heading("Theorems"), Paragraph(_METHOD)]
     if stationary and all(v.status == "proved" for v in stationary):
-        rho, start = balance.densities(model), model.start
-        needs = dict.fromkeys(line for v in sorted(stationary, key=lambda v: -len(str(v.hypotheses))) for line in v.hypotheses)
+        (rho, hypotheses), start = balance.stationary(model), model.start
+        needs = [*describe(hypotheses, model.fixed, ()), "the equations hold almost everywhere"]
         blocks += [Heading("The stationary density", 2), Paragraph("Up to a constant factor, the balance equations have the solution", "Theorem.")]
         blocks += [Equation(state.rho(), gathered(rho[name]) if not balance.is_conjectured(model) else rho[name]) for name, state in model.states.items()]
         blocks.append(Paragraph(f"Status: proved. Hypotheses: {'; '.join(needs)}. It is the only one if the process returns to state {start and start.name} from everywhere."))

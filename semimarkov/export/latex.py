@@ -198,6 +198,7 @@ def _pieces(marked: str) -> Iterator[tuple[str, float]]:
     """The stretches between places where a line may end, each with how bad a break before it would be."""
     braces = depth = 0
     piece, badness = "", 0.0
+    marked = re.sub(r"\([^()]*\)", lambda short: _unbroken(short[0]) if width(short[0]) < 20 else short[0], marked)
     for token in _TOKEN.findall(marked):
         braces += (token in ("{", r"\left")) - (token in ("}", r"\right"))
         depth += (token == "(") - (token == ")")

@@ -1,0 +1,74 @@
+"""Write catalogue.md and reference.md from the package itself: `make docs`."""
+
+import inspect
+import re
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from typer.main import get_command
+
+import semimarkov as sm
+from semimarkov.cli.commands import app
+
+NOTICE = "<!-- Written by docs/generate.py; run `make docs`. -->"
+
+
+def cell(text: str) -> str:
+    return re.sub(r"([|<])", r"\\\1", " ".join(text.split()))
+
+
+def catalogue() -> Iterator[str]:
+    yield f"# Catalogue\n\n{NOTICE}\n"
+    yield "[Proofs](proofs.md) says what each status means. An erratum is a printed form that is refuted."
+    yield "`semimarkov verify MODEL` shows its counterexample, or the printed and computed numbers side by side."
+    results = sm.verify(jobs=2).results
+    for name in sm.catalogue():
+        model, own = sm.load(name), [v for v in results if v.model == name]
+        counts = Counter("errata" if v.erratum else v.status for v in own)
+        yield f"\n## `{name}`\n\n{model.description.strip()}\n\nSource: {model.source}.\n"
+        yield f"- Examples: {', '.join(f'`{e}`' for e in model.examples)}."
+        yield f"- Laws: {', '.join(f'`{law}`' for law in model.laws)}."
+        yield f"- Quantities: {', '.join(f'`{q}`' for q in model.shown)}."
+        yield f"- Claims: {', '.join(f'{n} {status}' for status, n in counts.items())}."
+        if errata := [v for v in own if v.erratum]:
+            yield "\n| Erratum | Source | Cause |\n| --- | --- | --- |"
+            yield from (f"| {cell(v.claim)} | {cell(v.source)} | {cell(v.note)} |" for v in errata)
+        yield "\n<details><summary>Claims</summary>\n\n| Claim | Source | Status |\n| --- | --- | --- |"
+        yield from (f"| {cell(v.claim)} | {cell(v.source)} | {v.status} |" for v in own if not v.erratum)
+        yield "\n</details>"
+
+
+def _entry(name: str, item: Any) -> str:
+    summary = " ".join((inspect.getdoc(item) or "").split())
+    if not inspect.isfunction(item):
+        return f"- `{name}`: {summary}"
+    signature = inspect.signature(item)
+    bare = [p.replace(annotation=p.empty) for p in signature.parameters.values() if p.name != "self"]
+    return f"- `{name}{signature.replace(parameters=bare, return_annotation=signature.empty)}`: {summary}"
+
+
+def reference() -> Iterator[str]:
+    yield f"# Commands and API\n\n{NOTICE}\n\n[Usage](usage.md) explains inputs, JSON and exit statuses.\n\n## Commands\n"
+    options: dict[str, str] = {}
+    commands: Any = get_command(app)
+    for name, command in commands.commands.items():
+        flags = [p for p in command.params if p.param_type_name == "option"]
+        arguments = "".join(f" {p.metavar}" for p in command.params if p not in flags)
+        yield f"- `semimarkov {name}{arguments}`: {command.help} Options: {', '.join(f'`{p.opts[0]}`' for p in flags)}."
+        options = {", ".join(p.opts): p.help or "" for p in flags} | options
+    yield "\n| Option | Meaning |\n| --- | --- |"
+    yield from (f"| `{flag}` | {cell(text)} |" for flag, text in sorted(options.items()))
+    yield "\n## Python\n\nThese names of `semimarkov` are the public API. `**given` stands for `example`, `scenario`, `lists`, `laws`"
+    yield "and `values`; `**options` adds `maximize`, `minimize`, `method`, `weights`, `constraints` and `memberships`.\n"
+    yield from (_entry(name, getattr(sm, name)) for name in sorted(sm.__all__, key=lambda n: (n[0].isupper(), n)))
+    for owner in (sm.Model, sm.State, sm.Law, sm.Formulas, sm.Optimum):
+        yield f"\n### `{owner.__name__}`\n"
+        members = [(name, item) for name, item in vars(owner).items() if name[0] != "_"]
+        yield from (_entry(name, item) for name, item in members if callable(item) + hasattr(item, "__get__") and item.__doc__)
+
+
+if __name__ == "__main__":
+    for page in (reference, catalogue):
+        Path(__file__).with_name(f"{page.__name__}.md").write_text("\n".join(page()) + "\n", encoding="utf-8")

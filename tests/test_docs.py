@@ -1,0 +1,38 @@
+"""The examples in the README and the manual."""
+
+import re
+import runpy
+import shlex
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
+
+
+@pytest.mark.xdist_group("age-maintenance")
+@pytest.mark.parametrize("page", ["README.md", "docs/usage.md", "docs/modelling.md"])
+def test_examples_run_and_print_what_they_show(page, cli):
+    for text in blocks(page, "toml"):
+        Path(text.split("\n")[0].removeprefix("# ")).write_text(text, encoding="utf-8")
+    exec("\n".join(blocks(page, "python")), {})
+    for command, *shown in (part.strip().split("\n") for block in blocks(page, "console") for part in block.split("$ ")[1:]):
+        result = cli(*shlex.split(command)[1:])
+        assert result.exit_code == (bool(shown) and shown[0].startswith("refuted")), command
+        for line in shown:
+            assert " ".join(line.removesuffix("...").split()) in " ".join(result.stdout.split())
+
+
+def test_links_lead_somewhere():
+    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+        targets = re.findall(r"\]\(([\w./]+)\)", page.read_text(encoding="utf-8"))
+        assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_reference_is_current():
+    written = "\n".join(runpy.run_path(str(ROOT / "docs/generate.py"))["reference"]()) + "\n"
+    assert written == (ROOT / "docs/reference.md").read_text(encoding="utf-8"), "run make docs"
