@@ -111,6 +111,7 @@ def build(
     s0xuv.density = renewed(lambda s: phi(s, u + v) * worked(f, v - s, lambda y: v_g(y, x)), v)
 
     claim, quoted = model.claim, f"section {section}"
+    at_start: Any
     for outage, at_start, starts, meets, ends in [
         (repair, partial(at_failure, v), s2xv, s02xv, s0xv),
         (maintenance, at_maintenance, s3x, s03x, s0x),

@@ -236,7 +236,7 @@ model.claim(
 
 
 def optimum(name: str, tau: str, value: str) -> list[Figure]:
-    best = sm.optimize(model, example="paper", **{"minimize" if name == "cost" else "maximize": name})  # type: ignore[arg-type]
+    best = sm.optimize(model, example="paper", **{"minimize" if name == "cost" else "maximize": name})
     return [Figure(f"best {name}", value, best[name]), Figure("at tau", tau, best.tau)]
 
 

@@ -46,8 +46,8 @@ class System:
             return [
                 Unit(
                     f"{clock}{k}",
-                    model.law(f"{kind}{k}_life", f"life of {kind} unit {k or index}", tuple(f"{x}_{{{k or index}}}{mark}" for x in (r"\alpha", "f", "F"))),  # type: ignore[arg-type]
-                    model.law(f"{kind}{k}_repair", "its repair time", tuple(f"{x}_{{{k or index}}}{mark}" for x in (r"\beta", "g", "G"))),  # type: ignore[arg-type]
+                    model.law(f"{kind}{k}_life", f"life of {kind} unit {k or index}", tuple(f"{x}_{{{k or index}}}{mark}" for x in (r"\alpha", "f", "F"))),
+                    model.law(f"{kind}{k}_repair", "its repair time", tuple(f"{x}_{{{k or index}}}{mark}" for x in (r"\beta", "g", "G"))),
                     model.parameter(f"{kind}{k}_cost", "cost per unit of its repair time", f"c_{{{k or index}}}{mark}"),
                 )
                 for k in ([""] if count is None else range(1, count + 1))

@@ -45,7 +45,7 @@ def load(model: "str | os.PathLike[str] | Model") -> "Model":
         return model
     name = os.fspath(model)
     if name in _modules():
-        return importlib.import_module(_modules()[name]).model  # type: ignore[no-any-return]
+        return importlib.import_module(_modules()[name]).model
     if not name.lower().endswith(".py"):
         hint = f" For the file, write {name}.py." if Path(f"{name[:200]}.py").is_file() else ""
         raise InputError(unknown("model", name, _modules()) + (hint or " A model of your own is a path that ends in .py."))

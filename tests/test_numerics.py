@@ -122,7 +122,10 @@ def test_a_sweep_is_the_same_in_parallel(tmp_path):
 
 def test_a_reliable_fleet_loses_as_erlang_s_formula_says():
     laws = {"arrival": "exponential(rate=2)", "service": "erlang(k=2, mean=1)", "life": "exponential(mean=1e7)"}
-    fleet = sm.fleet("deferred-maintenance", 0.25, requests=40_000, example="uav", laws=laws, values={"tau": "inf"})
+    given = {"example": "uav", "laws": laws | {"maintenance": "exponential(mean=1e-6)"}, "requests": 40_000}
+    with pytest.raises(sm.InputError, match="--requests"):
+        sm.fleet("deferred-maintenance", 0.25, values={"tau": "inf"}, **given)
+    fleet = sm.fleet("deferred-maintenance", 0.25, values={"tau": 10}, **given)
     assert [stage.direct for stage in fleet.stages] == approx([2 / 3, 2 / 5, 4 / 19], abs=0.012)
     assert fleet.needed() == 3
 

@@ -47,7 +47,6 @@ def test_true_claims_are_proved(claim):
 def test_false_claims_are_refuted_with_a_counterexample(claim):
     [verdict] = sm.prove("age-maintenance", claim).results
     assert verdict.status == "refuted"
-    assert verdict.counterexample.inputs.laws
     assert abs(verdict.counterexample.left - verdict.counterexample.right) > 1e-6
 
 
@@ -61,6 +60,11 @@ def test_a_special_case_is_proved_only_for_its_laws():
     assert result.status == "proved"
     assert result.free_variables == ["a", "b"]
     assert any("exponential" in line for line in result.results[0].hypotheses)
+
+
+def test_a_counterexample_names_its_laws_and_point():
+    inputs = sm.prove("age-maintenance", FALSE[0]).results[0].counterexample.inputs
+    assert (set(inputs.laws), set(inputs.values)) == ({"life"}, {"a", "b"})
 
 
 def test_hypotheses_travel_with_the_theorem():

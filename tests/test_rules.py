@@ -47,7 +47,7 @@ def random_integral(rng):
 @cache
 def reductions():
     rng, found = random.Random(1967), []
-    for e in (random_integral(rng) for _ in range(60)):
+    for e in (random_integral(rng) for _ in range(110)):
         for strategy in STRATEGIES:
             try:
                 found.append(normal_form(e, setting_for(e), strategy))

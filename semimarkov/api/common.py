@@ -5,6 +5,7 @@ import math
 import multiprocessing
 import os
 import signal
+import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor, ProcessPoolExecutor
 from contextlib import contextmanager
@@ -98,6 +99,12 @@ def workers(jobs: int, executor: Executor | None = None) -> Iterator[Executor | 
         try:
             yield pool
         except BaseException:
+            # The pool's own thread complains, before Python 3.12, when it finds cancelled work and dead workers.
+            threading.excepthook, usual = lambda _: None, threading.excepthook
             for child in set(multiprocessing.active_children()) - before:
                 child.terminate()
+            try:
+                pool.shutdown()
+            finally:
+                threading.excepthook = usual
             raise

@@ -66,7 +66,7 @@ def _axis(search: Search, marks: Sequence[float], upto: float | None) -> Array:
 
 def _panel(search: Search, name: str, x: Array, y: Array, marks: Mapping[str, float]) -> Panel:
     inside = {label: tau for label, tau in marks.items() if 0 < tau <= x[-1]}
-    heights = search.curves.values(np.array(list(inside.values())))[name] if inside else []
+    heights = search.curves.values(np.array(list(inside.values())))[name] if inside else np.empty(0)
     points = [(f"{label} at τ = {shown(tau, digits=4)}", tau, float(h)) for (label, tau), h in zip(inside.items(), heights, strict=True)]
     limit = search.values[name][-1]
     low, high = figures.view([y], x, min([x[-1] / 12, *(tau / 2.5 for tau in inside.values())]))

@@ -70,7 +70,7 @@ def _notation(model: Model) -> list[Block]:
 
 def _claims(model: Model, found: list[Verdict]) -> list[Block]:
     blocks: list[Block] = []
-    hypotheses, lemmas = None, set()
+    hypotheses, lemmas = None, set[Any]()
     defined: set[Any] = set()
     for n, verdict in enumerate(found, 1):
         source = f"; {verdict.source}" * bool(verdict.source)

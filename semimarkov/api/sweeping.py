@@ -99,7 +99,7 @@ def _row(
     if goal:
         best = optimized(model, inputs, goal, quantities, conditions=False)
         return [({**head, "tau": best.tau, **best.values}, {"tau": best.tau_error, **best.errors})]
-    found = simulated(model, inputs, quantities, *simulation, None) if simulation else evaluated(model, inputs, quantities, periods=periods)
+    found: Any = simulated(model, inputs, quantities, *simulation, None) if simulation else evaluated(model, inputs, quantities, periods=periods)
     if periods is None:
         return [({**head, **found.values}, found.errors)]
     tables = [[{q: float(x[n]) for q, x in table.items()} for n in range(len(periods))] for table in (found.values, found.errors)]

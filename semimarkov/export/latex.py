@@ -80,7 +80,7 @@ class _Printer(LatexPrinter):
         return self._print_Integer(e) if e.q == 1 else self._print_Mul(e)
 
     def _print_Add(self, e: sp.Expr, order: Any = None) -> str:
-        pieces = []
+        pieces: list[str] = []
         for term in ordered_terms(e):
             negative = term.as_coeff_Mul()[0].is_negative
             shown = -term if negative else term
@@ -220,9 +220,11 @@ def lines(left: sp.Expr | None, sign: str, right: sp.Expr, notation: Mapping[str
     head += f"{_SIGN * (width(head) > 20)} {sign} " * bool(head)
     pieces = list(_pieces(head + _marked(right, notation) + (_SIGN + tail if tail else "")))
     sizes = [width(_plain(piece)) for piece, _ in pieces]
-    found, start = [], 0
+    found: list[str] = []
+    start = 0
     while start < len(pieces):
-        used, options = 5.0 * bool(found), []
+        options: list[tuple[float, int]] = []
+        used = 5.0 * bool(found)
         for end in range(start + 1, len(pieces) + 1):
             used += sizes[end - 1]
             if used > LINE and options:

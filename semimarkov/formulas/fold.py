@@ -161,7 +161,7 @@ def _search(state: _State, size: int, patience: Iterator[int]) -> list[_State]:
 @cache
 def bound_variable(height: int) -> sp.Dummy:
     """The variable of integrals with `height` - 1 levels inside, so that equal integrals are equal objects."""
-    return sp.Dummy(f"z{height}", positive=True, dummy_index=-1000 - height)
+    return sp.Dummy(f"z{height}", positive=True, dummy_index=9000 - height)
 
 
 def _height(what: Any) -> int:

@@ -9,7 +9,7 @@ from semimarkov.laws import functions as fn
 from semimarkov.laws.integrals import integral, peel
 
 #: The argument of a tabulated integral.
-Y = sp.Dummy("y", positive=True, dummy_index=-1)
+Y = sp.Dummy("y", positive=True, dummy_index=9999)
 remembered = lru_cache(maxsize=1 << 14)
 
 
@@ -61,7 +61,7 @@ def _renamed(node: sp.Expr) -> sp.Expr:
         body, z, low, high = peel(e)
         body = _renamed(body)
         height = sum(len(inner.limits) for inner in body.atoms(sp.Integral))
-        new = sp.Dummy("z", positive=True, dummy_index=-2000 - height)
+        new = sp.Dummy("z", positive=True, dummy_index=8000 - height)
         return sp.Integral(body.xreplace({z: new}), (new, low, high))
 
     if isinstance(node, sp.Integral):

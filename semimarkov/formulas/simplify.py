@@ -16,7 +16,7 @@ from semimarkov.proof.compare import densities, padded
 from semimarkov.proof.polyhedra import Form, add, implies, put, ratio, unit
 from semimarkov.proof.ratios import setting_for
 from semimarkov.proof.search import divided_laws, normal_form, owners, strategies
-from semimarkov.proof.terms import Sort, Term, kind, make
+from semimarkov.proof.terms import Shape, Sort, Term, kind, make
 from semimarkov.proof.theorem import AtInfinity
 
 Laws = tuple[tuple[str, Distribution], ...]
@@ -47,7 +47,7 @@ def _residuals(term: Term) -> Iterator[tuple[Term, Term, Form, int]]:
             def short(a: Form, keep: list[int] = keep) -> Form:
                 return tuple([a[n] for n in keep])
 
-            shape = term.shape._make((size - 1, tuple((k, short(a)) for k, a in rest), frozenset(map(short, cell))))
+            shape = Shape(size - 1, tuple((k, short(a)) for k, a in rest), frozenset(map(short, cell)))
             first = Term(shape, flat.renumbered({old: new for new, old in enumerate(keep)}))
             for standard in map(relabelled, make(*shape, first.weight)):
                 yield standard, first, short(t), rest.index((own[i], unit(size, i)))

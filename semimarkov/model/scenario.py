@@ -52,7 +52,8 @@ def _advice(line: str) -> str:
 
 def _places(name: str, lines: list[str]) -> dict[str, str]:
     """The file and line of each key, by its dotted path; units of a list are numbered from 1."""
-    places, section = {}, ""
+    places: dict[str, str] = {}
+    section = ""
     units: dict[str, int] = {}
     for number, line in enumerate(lines, 1):
         here = f"{name}, line {number}"

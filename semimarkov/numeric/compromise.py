@@ -40,16 +40,16 @@ def score(method: str, criteria: Sequence[Criterion], memberships: Mapping[str, 
     if method not in METHODS:
         raise InputError(unknown("method", method, METHODS))
     if len(criteria) == 1 or method == "weighted":
-        return lambda values: sum(c.weight * c.sense * values[c.name] for c in criteria)
+        return lambda values: np.sum([c.weight * c.sense * values[c.name] for c in criteria], axis=0)
     for c in criteria:
         if not np.isfinite(c.best):
             raise InputError(f"{c.name} has no finite best value, so it cannot be scaled. Use --method weighted.")
         if method in ("multiplicative", "maximin") and not c.best > 0:
             raise InputError(f"the {method} method needs positive criteria, but the best {c.name} is {c.best:.6g}. Use additive.")
     if method == "additive":
-        return lambda values: sum(c.weight * c.scaled(values) for c in criteria)
+        return lambda values: np.sum([c.weight * c.scaled(values) for c in criteria], axis=0)
     if method == "multiplicative":
-        return lambda values: sum(c.weight * c.log_ratio(values) for c in criteria)
+        return lambda values: np.sum([c.weight * c.log_ratio(values) for c in criteria], axis=0)
     if method == "maximin":
         return lambda values: np.min([c.weight * c.log_ratio(values) for c in criteria], axis=0)
 

@@ -141,7 +141,7 @@ class Curves:
         for law in (numeric(self.inputs.laws[role]) for role in self._aging):
             ages = law.cutoff * np.geomspace(0.5, 1e12, 200)
             with np.errstate(all="ignore"):
-                limit = min(limit, ages[max(np.argmin(np.append(law.log_sf(ages) > -3e3, False)) - 1, 0)])
+                limit = min(limit, ages[max(int(np.argmin(np.append(law.log_sf(ages) > -3e3, False))) - 1, 0)])
         return self.evaluator(1).grid.scale, longest, float(limit)
 
     def _totals(self, formulas: dict[sp.Expr, sp.Expr], periods: Array, ev: Evaluator) -> tuple[dict[sp.Symbol, Array], dict[sp.Symbol, Array]]:
@@ -186,8 +186,8 @@ class Curves:
             for name, value in self._combined(totals, level).items():
                 values[name][finite], errors[name][finite] = value, spread[name]
         if not finite.all():
-            for name, (value, error) in self.at_infinity(level).items():
-                values[name][~finite], errors[name][~finite] = value, error
+            for name, limit in self.at_infinity(level).items():
+                values[name][~finite], errors[name][~finite] = limit
         return values, errors
 
     def estimate(self, periods: Sequence[float] | Array, digits: int = 10) -> tuple[Values, Values]:

@@ -35,12 +35,12 @@ class Stage:
     stream: Distribution
 
 
-def _blocked(plan: walk.Plan, waiting: set[int], rng: Rng) -> Iterator[tuple[float, float]]:
+def _blocked(plan: walk.Plan, waiting: set[int], cycles: int, rng: Rng) -> Iterator[tuple[float, float]]:
     """An endless sequence of (time for which an accepted request blocks the channel, whether it is served)."""
     served = np.array(plan.mixing).reshape(-1)
     while True:
         log = []
-        for step in walk.Walk(plan, rng).steps(512, lambda step: slice(None) if step.target else None):
+        for step in walk.Walk(plan, rng).steps(cycles, lambda step: slice(None) if step.target else None):
             size, free = len(step.walkers), step.source in waiting
             count = sum(served[row] * amount for row, amount, _ in step.earned)
             log.append([step.walkers, step.sojourn * (not free), np.broadcast_to(count, size), np.full(size, free and step.target not in waiting)])
@@ -72,10 +72,13 @@ def stages(
     times = np.cumsum(numeric(law).sample(generator(seed, 3), requests))
     left, done, rate = np.arange(requests), np.zeros(requests), 0.0
     names = [served, "cycle", *(f"entries_{group}" for group in waiting)]
+    once = Curves(model, inputs, ["cycle"]).estimate([tau], 3)[0]["cycle"][0] / numeric(law).mean
+    if (cycles := requests / once) < 20:
+        raise InputError(f"a cycle has about {once:.3g} requests, too many for a run of {requests:,}. Raise --requests, or shorten tau.")
     for k in range(1, 1000):
         announce(f"channel {k}")
         rng = generator(seed, 4, k)
-        channel = _blocked(plan, free, rng)
+        channel = _blocked(plan, free, min(int(cycles), 512), rng)
         accepted, counts = _offer(times[left], channel)
         done[left], left = counts, left[~accepted]
         batches = 1 - np.array([part.mean() for part in np.array_split(done, 20)])

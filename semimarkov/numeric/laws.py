@@ -133,7 +133,7 @@ class _Gamma(NumericLaw):
         result, far = np.log(np.maximum(tail, TINY)), tail < 1e-250
         if far.any():
             # Legendre's continued fraction for the reciprocal of the failure rate.
-            x, fraction = self.rate * t[far], 0.0
+            x, fraction = self.rate * t[far], np.zeros(1)
             for k in range(40, 0, -1):
                 fraction = k * (self.shape - k) / (x + 2 * k + 1 - self.shape + fraction)
             result[far] = self.log_pdf(t[far]) + np.log(t[far] / (x + 1 - self.shape + fraction))

@@ -122,7 +122,7 @@ class RenewalTable(Table):
         x = np.clip(offset / spans[panel, None], -1, 1)
         older = weights * np.exp(slopes[panel, None] * offset)
         newer, twice, cell, ones = older * x, 2 * x, row * panels + panel, np.ones(grid.gauss)
-        matrix = np.empty((len(t) * panels, n))
+        matrix: Array = np.empty((len(t) * panels, n))
         for k in range(n):
             matrix[:, k] = np.bincount(cell, older @ ones, len(matrix))
             older, newer = newer, twice * newer - older

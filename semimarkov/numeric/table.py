@@ -8,6 +8,7 @@ import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +16,7 @@ from numpy.typing import NDArray
 from semimarkov.errors import InputError
 from semimarkov.progress import checkpoint
 
-Array = NDArray[np.float64]
+Array = NDArray[Any]
 MAX_PANELS = 6000
 TINY = 1e-300
 
@@ -179,5 +180,5 @@ class Table:
 def trend(t: Array, values: Array) -> Array:
     """The power of t that joins the ends of each panel; 0 where the function does not keep its sign."""
     steady = (values > 1e-280).all(axis=1) | (values < -1e-280).all(axis=1)
-    ends = np.log(np.abs(np.where(steady[:, None], values[:, [0, -1]], 1.0)))
+    ends = np.log(np.abs(np.where(np.asarray(steady)[:, None], values[:, [0, -1]], 1.0)))
     return (ends[:, 1] - ends[:, 0]) / np.log(t[:, -1] / t[:, 0])

@@ -96,7 +96,7 @@ def plan(model: Model, inputs: Inputs, totals: Sequence[str]) -> Plan:
 
 def returns(plan: Plan) -> bool:
     """Whether any transition leads back to the first state, from the states that can be reached."""
-    seen, pending = set(), [0]
+    seen, pending = set[int](), [0]
     while pending:
         new = {move.target for move in plan.states[pending.pop()][2]} - seen
         seen |= new

@@ -143,7 +143,8 @@ def _relations(candidates: list[sp.Expr], setting: Setting, strategy: Strategy) 
 
 def _eliminate(rest: Poly, lemmas: list[Lemma]) -> tuple[Poly, Poly, Certificate]:
     """Rewrite with the lemmas: scale x the polynomial = what is left + the certificate's combination."""
-    scale, certificate = ONE, []
+    scale = ONE
+    certificate: Certificate = []
     for lemma in lemmas[::-1]:
         lead, pivot = max(lemma.parts[::-1], key=lambda part: bool(fn.find(part[1].expression, fn.Named)))
         [divisor] = Poly.of(pivot.expression)
@@ -215,8 +216,10 @@ def prove_equal(left: sp.Expr, right: sp.Expr, setting: Setting, ranking: tuple[
     """
     options = [s for s in strategies(sp.Tuple(left, right), ranking) if persist or s.ranking == ranking]
     for strategy in options:
+        # Multiplying out is dear. It waits for the folding strategy, if there is one, and for persistence.
+        multiply = persist if strategy.traced else bool(strategy.folded) or not options[-1].folded
         try:
-            return _attempt(left, right, setting, strategy, multiply=not options[-1].folded or bool(strategy.folded))
+            return _attempt(left, right, setting, strategy, multiply)
         except NotApplicable:
             continue
     raise Undecided("the two sides have different normal forms")

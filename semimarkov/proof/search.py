@@ -144,7 +144,9 @@ def _towards_infinity(term: Term, law: str) -> Iterator[Choice]:
     shape = term.shape
     yield from unit_masses(term)
     pair = _pair_of(shape, law)
-    for c in sorted(c for c in shape.region if c[pair[0]] > 0) if pair else ():
+    if pair is None:
+        return
+    for c in sorted(c for c in shape.region if c[pair[0]] > 0):
         yield rules.orient, c
         # The constraint may be all that bounds some renewal density; then its implied bounds must be kept.
         ceilings = [a for k, a in shape.factors if k.sort in (Sort.DENSITY, Sort.POINT) and not a[pair[0]]]

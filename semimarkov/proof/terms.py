@@ -82,7 +82,8 @@ class Term(NamedTuple):
 
 def _merged(factors: Iterable[Factor]) -> list[Factor]:
     """Multiply exponentials of one rate, and powers of one survival function at one argument."""
-    plain, decays = [], {}
+    plain: list[Factor] = []
+    decays: dict[Kind, Form] = {}
     powers: dict[tuple[Any, Form], Any] = {}
     for k, a in factors:
         if k.sort == Sort.DECAY:
@@ -102,10 +103,10 @@ def make(size: int, factors: Iterable[Factor], region: Iterable[Form], weight: P
     `drop` is a variable that has been integrated out, and no longer occurs.
     """
     shape = Shape(size, tuple(_merged(factors)), frozenset(map(primitive, region)))
-    region = pruned(shape.region, shape.ambient) if weight else None
-    if region is None:
+    kept = pruned(shape.region, shape.ambient) if weight else None
+    if kept is None:
         return []
-    shape = shape._replace(region=region)
+    shape = shape._replace(region=kept)
     order = [i for i, (k, _) in enumerate(shape.factors) if k.sort < Sort.GIVEN]
     term, pinned = rebased(shape, weight, order, drop)
     if pinned:

@@ -96,7 +96,9 @@ class Reduction:
         if rule not in rules.REWRITES:
             raise rules.NotApplicable(f"{rule} is not a trusted rule")
         term = Term(shape, self._terms[shape])
-        after = tuple(rule(term, *arguments, *[self.setting] * (rule in (rules.contract, rules.trace, rules.unroll))))
+        if rule in (rules.contract, rules.trace, rules.unroll):
+            arguments += (self.setting,)
+        after = tuple(rule(term, *arguments))
         self._add(after, instead_of=shape)
         self.moves.append(Move(rule.__name__, term, after))
         return after

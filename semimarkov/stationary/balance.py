@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import sympy as sp
 
@@ -62,6 +63,10 @@ def map_blocks(e: sp.Expr, change: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
     return change(e)
 
 
+def _limit(x: sp.Symbol, block: sp.Expr) -> sp.Expr:
+    return AtInfinity(block, x) if x in block.free_symbols else block
+
+
 @dataclass(frozen=True)
 class Statement:
     """A claim with everything about the model spelt out."""
@@ -89,7 +94,7 @@ def statement(model: Model, claim: Claim, rho: dict[str, sp.Expr] | None = None)
         e = with_stand_ins(model, kernel.expand(model, e, rho))
         values = {s: claim.values[s.name] for s in e.free_symbols if s.name in claim.values}
         for x in [x for x, value in values.items() if value == sp.oo]:
-            e = map_blocks(e, lambda block, x=x: AtInfinity(block, x) if x in block.free_symbols else block)
+            e = map_blocks(e, partial(_limit, x))
             del values[x]
         if any(x in values for node in fn.find(e, sp.Derivative) for x in node.variables):
             raise Undecided("a derivative is taken in a parameter that has a value; leave the parameter free")
@@ -138,7 +143,7 @@ def finite_mass(model: Model, rho: dict[str, sp.Expr]) -> set[Hypothesis]:
 def stationary(model: Model) -> tuple[dict[str, sp.Expr], frozenset[Hypothesis]]:
     """The stationary density, proved, and the hypotheses of that proof."""
     wellformed.check(model)
-    rho, needs = densities(model), set()
+    rho, needs = densities(model), set[Hypothesis]()
     for claim in balance_claims(model):
         announce(f"proving the {claim.name}")
         try:

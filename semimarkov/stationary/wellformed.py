@@ -31,9 +31,9 @@ class _Space:
         if len(self.names) > WIDTH:
             raise Undecided(f"state {state.name} involves more than {WIDTH - 1} variables")
         self.scope = {x: unit(WIDTH, j) for j, x in enumerate([*symbols, *self.draws.values()], 1)}
-        [self.domain] = self.regions(state.domain) or [None]
-        if self.domain is None:
+        if not (domains := self.regions(state.domain)):
             raise ModelError(f"the domain of state {state.name} is empty.", state.place)
+        [self.domain] = domains
 
     def regions(self, bounds: Iterable[sp.Expr]) -> list[Region]:
         """Where all the bounds are positive: one region for each case of a min or max."""
@@ -151,7 +151,8 @@ def reachable(start: State, moves: Iterable[Transition]) -> set[State]:
     following = defaultdict(set)
     for move in moves:
         following[move.source].add(move.target)
-    found, pending = set(), [start]
+    found: set[State] = set()
+    pending = [start]
     while pending:
         new = following[pending.pop()] - found
         found |= new

@@ -93,7 +93,8 @@ def _argument(lemma: Lemma, most_steps: int) -> Argument:
     shorter = min((left, right), key=lambda side: sum(len(r.weights) for _, r in side))
     common = sp.Add(*(c * folded_sum(shortest(r.terms)) for c, r in shorter))
     return Argument(
-        *(sp.Add(*(c * r.expression for c, r in side)) for side in (left, right)),
+        sp.Add(*(c * r.expression for c, r in left)),
+        sp.Add(*(c * r.expression for c, r in right)),
         sum(reduction.unfolded for _, reduction in parts),
         dict(Counter(move.rule for move in moves)),
         gathered(common),

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 import sympy as sp
 
+from semimarkov.closed_form import phases
+from semimarkov.closed_form.convert import Converter, spelt_out
 from semimarkov.errors import InputError, Undecided
 from semimarkov.formulas import linear
 from semimarkov.formulas.simplify import blockwise
@@ -79,6 +81,19 @@ def _evaluated(model: Model, inputs: Inputs, sides: sp.Tuple, grid: Grid) -> tup
     return sum(terms[0]), sum(terms[1]), float(np.abs(terms[0] + terms[1]).sum())
 
 
+def _integrated(sides: sp.Tuple, inputs: Inputs) -> sp.Tuple:
+    """Nested integrals of phase-type laws as numbers, by exact algebra; quadrature would take far longer."""
+    if not all(0 < phases.order(law) <= 4 for law in inputs.laws.values()) or fn.find(sides, fn.Probability):
+        return sides
+    converter, numbers = Converter(inputs.laws, {}, sides.free_symbols), {}
+    for node in fn.find(sides, sp.Integral):
+        if node.free_symbols <= sides.free_symbols and not node.has(sp.Min, sp.Max, fn.Step, fn.Hazard):
+            closed = inputs.put(spelt_out(converter.closed(node)))
+            if not closed.has(sp.Integral, fn.Node) and closed.is_number:
+                numbers[node] = sp.re(closed.evalf(20))
+    return sides.xreplace(numbers)
+
+
 def witnesses(model: Model, task: Statement, values: Mapping[str, sp.Expr]) -> Iterator[Witness]:
     """Trials of the claim that could be evaluated. A difference is confirmed on two finer grids."""
     special = dict(task.setting.laws)
@@ -88,10 +103,15 @@ def witnesses(model: Model, task: Statement, values: Mapping[str, sp.Expr]) -> I
     except Undecided:
         return
     roles = laws_in(model, sides)
+    # The algebra needs arguments that are not negative, as they are in an integral that was simplified.
+    integrals = fn.find(sides, sp.Integral)
+    exact = set(integrals).isdisjoint(fn.find(sp.Tuple(task.left, task.right), sp.Integral))
+    exact &= any(node.function.has(sp.Integral, fn.Residual) or node.limits[1:] for node in integrals)
     started = time.monotonic()
     for inputs in _trials(task, sides, roles, values):
-        point = sp.Tuple(*(linear.with_ratios_inside(inputs.put(side)) for side in sides))
         try:
+            partly = _integrated(sides, inputs) if exact else sides
+            point = sp.Tuple(*(linear.with_ratios_inside(inputs.put(side)) for side in partly))
             left, right, size = _evaluated(model, inputs, point, _ROUGH)
             error = 1e-6 * size
             if abs(left - right) > 1e-7 * size:
