@@ -42,7 +42,9 @@ def size(formulas: sm.Formulas) -> int:
 def renewal_densities() -> Iterator[list[Any]]:
     sm.derive("renewal", "renewal_density")
     for k in range(2, 13):
-        seconds, result = timed(partial(sm.derive, "renewal", "renewal_density", laws={"life": f"erlang(k={k}, rate=mu)"}))
+        seconds, result = timed(
+            partial(sm.derive, "renewal", "renewal_density", laws={"life": f"erlang(k={k}, rate=mu)"})
+        )
         yield [k, seconds, size(result), "no" if result["renewal_density"].has(sp.I) else "yes"]
 
 
@@ -57,6 +59,14 @@ def whole_models() -> Iterator[list[Any]]:
 
 
 if __name__ == "__main__":
-    table("Erlang-4 survival times Erlang-3 renewal density, over (0, tau)", ["semimarkov, s", "SymPy, s", "ratio", "value at mu = 2, eta = 1, tau = 3"], against_sympy())
+    table(
+        "Erlang-4 survival times Erlang-3 renewal density, over (0, tau)",
+        ["semimarkov, s", "SymPy, s", "ratio", "value at mu = 2, eta = 1, tau = 3"],
+        against_sympy(),
+    )
     table("Erlang-k renewal density", ["k", "seconds", "operations", "real form"], renewal_densities())
-    table("All quantities of age-maintenance, with symbolic rates", ["orders of arrival, service, life", "seconds", "operations"], whole_models())
+    table(
+        "All quantities of age-maintenance, with symbolic rates",
+        ["orders of arrival, service, life", "seconds", "operations"],
+        whole_models(),
+    )

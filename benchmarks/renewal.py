@@ -48,5 +48,9 @@ def horizons() -> Iterator[list[Any]]:
 
 
 if __name__ == "__main__":
-    table("H(20), against relife at 10,000 steps", ["law", "ms", "error", "relife, ms", "its error", "ratio"], against_relife())
+    table(
+        "H(20), against relife at 10,000 steps",
+        ["law", "ms", "error", "relife, ms", "its error", "ratio"],
+        against_relife(),
+    )
     table("The horizon, for a Weibull law of shape 0.5", ["horizon", "ms", "peak MiB"], horizons())

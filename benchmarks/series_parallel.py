@@ -11,7 +11,10 @@ import semimarkov as sm
 
 def units(count: int, life: float, repair: float) -> list[dict[str, Any]]:
     """Units that all differ, so that no work is shared."""
-    return [{"life": f"erlang(k=3, mean={life + n})", "repair": f"erlang(k=2, mean={repair})", "cost": 3} for n in range(count)]
+    return [
+        {"life": f"erlang(k=3, mean={life + n})", "repair": f"erlang(k=2, mean={repair})", "cost": 3}
+        for n in range(count)
+    ]
 
 
 def sizes() -> Iterator[list[Any]]:
@@ -34,4 +37,8 @@ def errors() -> Iterator[list[Any]]:
 
 if __name__ == "__main__":
     table("All quantities, by the number of units", ["series + parallel", "seconds", "ms per unit"], sizes())
-    table("Unavailability of 5 + 3 units as repairs shrink", ["mean repair", "phase merging", "real system", "error"], errors())
+    table(
+        "Unavailability of 5 + 3 units as repairs shrink",
+        ["mean repair", "phase merging", "real system", "error"],
+        errors(),
+    )

@@ -65,9 +65,7 @@ s1uv.density = h_f(v) * phi(u + v)
 s0xuv.density = phi(u + v) * worked(f, v, lambda s: v_g(s, x))
 s3x.density = Phibar(tau) * worked(Fbar, tau, lambda s: v_g(s, x))
 s2x.density = integral(lambda t: phi(t) * worked(Fbar, t, lambda s: v_g(s, x)), 0, tau)
-s0x.density = Phibar(tau) * integral(
-    lambda t: psi_p(t) * worked(Fbar, tau, lambda s: v_g(s + t, x)), 0, oo
-) + integral(
+s0x.density = Phibar(tau) * integral(lambda t: psi_p(t) * worked(Fbar, tau, lambda s: v_g(s + t, x)), 0, oo) + integral(
     lambda t: psi_a(t) * integral(lambda y: phi(y) * worked(Fbar, y, lambda s: v_g(s + t, x)), 0, tau), 0, oo
 )
 
@@ -112,15 +110,24 @@ def after_outage(state: sm.State, psi: Function) -> sp.Expr:
 
 
 for state, printed in [
-    (s0xuv, integral(lambda t: f(t) * v_g(t, x) * s1uv.rho(t + u, v - t), 0, v) + rho_1 * f(v) * v_g(v, x) * phi(v + u)),
+    (
+        s0xuv,
+        integral(lambda t: f(t) * v_g(t, x) * s1uv.rho(t + u, v - t), 0, v) + rho_1 * f(v) * v_g(v, x) * phi(v + u),
+    ),
     (s1uv, integral(lambda x: s0xuv.rho(x, u, v), 0, oo)),
-    (s3x, integral(lambda t: v_g(t, x) * Fbar(t) * integral(lambda u: s1uv.rho(u, tau - t), t, oo), 0, tau)
-          + rho_1 * Fbar(tau) * v_g(tau, x) * Phibar(tau)),
-    (s2x, integral(lambda t: v_g(t, x) * Fbar(t) * integral(lambda v: s1uv.rho(t, v - t), t, tau), 0, tau)
-          + rho_1 * integral(lambda t: Fbar(t) * v_g(t, x) * phi(t), 0, tau)),
+    (
+        s3x,
+        integral(lambda t: v_g(t, x) * Fbar(t) * integral(lambda u: s1uv.rho(u, tau - t), t, oo), 0, tau)
+        + rho_1 * Fbar(tau) * v_g(tau, x) * Phibar(tau),
+    ),
+    (
+        s2x,
+        integral(lambda t: v_g(t, x) * Fbar(t) * integral(lambda v: s1uv.rho(t, v - t), t, tau), 0, tau)
+        + rho_1 * integral(lambda t: Fbar(t) * v_g(t, x) * phi(t), 0, tau),
+    ),
     (s0x, after_outage(s3x, psi_p) + after_outage(s2x, psi_a)),
     (s1, integral(s0x.rho, 0, oo)),
-]:  # fmt: skip
+]:
     claim(f"balance equation of {state.name}", state.inflow(), printed, PROOF_1)
 
 claim(
@@ -223,7 +230,10 @@ loss_rate = sp.Derivative(N_loss, tau) / Phibar(tau)
 cost_gap = c_a * repair.mean - c_p * maintenance.mean
 Z = model.define(
     "Z",
-    c_1 * h_f(tau) * N_loss - life.hazard(tau) * cost_gap * N - c_1 * N_ser * loss_rate + spent * (h_f(tau) + loss_rate),
+    c_1 * h_f(tau) * N_loss
+    - life.hazard(tau) * cost_gap * N
+    - c_1 * N_ser * loss_rate
+    + spent * (h_f(tau) + loss_rate),
 )
 claim("(4) is S'(tau) = 0", sp.Derivative(model["profit"], tau), Phibar(tau) * Z / (arrival.mean * N**2), "(4)")
 
@@ -233,7 +243,8 @@ model.sufficient(
     {
         "the failure rate grows without bound": sp.Eq(life.hazard(oo), oo, evaluate=False),
         "a repair costs more than a maintenance": cost_gap > 0,
-        "a repair costs less than one life earns": c_a * repair.mean < c_1 * integral(lambda v: Phibar(v) * h_f(v), 0, oo),
+        "a repair costs less than one life earns": c_a * repair.mean
+        < c_1 * integral(lambda v: Phibar(v) * h_f(v), 0, oo),
         "a repair loses more requests than a maintenance": sp.Gt(more_lost, 0, evaluate=False),
         "at age 0, income is no less than repair costs": c_1 * h_f(0) >= life.hazard(0) * c_a * repair.mean,
     },

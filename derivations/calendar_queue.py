@@ -129,8 +129,12 @@ def build(
 
     step, later = v1 - v, v < v1
     kernels = quoted if section == "2.1" else DERIVED
-    claim("kernel 1v -> 1xuv", s1v.kernel(s1xuv(x, u, v1)), f(step + x) * g(step) * phi(v, v1 + u), kernels, given=later)
-    claim("kernel 1v -> 0xuv", s1v.kernel(s0xuv(x, u, v1)), f(step) * g(step + x) * phi(v, v1 + u), kernels, given=later)
+    claim(
+        "kernel 1v -> 1xuv", s1v.kernel(s1xuv(x, u, v1)), f(step + x) * g(step) * phi(v, v1 + u), kernels, given=later
+    )
+    claim(
+        "kernel 1v -> 0xuv", s1v.kernel(s0xuv(x, u, v1)), f(step) * g(step + x) * phi(v, v1 + u), kernels, given=later
+    )
     claim("kernel 1v -> 2xv", s1v.kernel(s2xv(x, v1)), Fbar(step) * g(step + x) * phi(v, v1), kernels, given=later)
     claim("kernel 1v -> 3x", s1v.kernel(s3x(x)), Fbar(tau - v) * g(tau - v + x) * Phibar(v, tau), kernels)
     claim("renewal equation for rho(1v)", rate(v), renewed(lambda s: phi(s, v), v), quoted, given=young)

@@ -19,16 +19,50 @@ def _one_cause(model: Model) -> None:
     claim, (lam,) = model.claim, variables("lambda")
     poisson = {"cause1_gap": exponential(rate=lam)}
     claim("P(one task or more by t)", integral(gap.pdf, 0, t), gap.cdf(t), "(2)", printed=gap.sf(t), note=TAIL)
-    claim("Poisson: P(no task for t)", gap.sf(t), sp.exp(-lam * t), "(17)", laws=poisson, printed=1 - sp.exp(-lam * t), note=TAIL)
+    claim(
+        "Poisson: P(no task for t)",
+        gap.sf(t),
+        sp.exp(-lam * t),
+        "(17)",
+        laws=poisson,
+        printed=1 - sp.exp(-lam * t),
+        note=TAIL,
+    )
     for n in (2, 3):
-        claim(f"the law of {n} gaps", gap.convolved(t, n), integral(lambda s, n=n: gap.convolved(t - s, n - 1) * gap.pdf(s), 0, t), "(3)")
+        claim(
+            f"the law of {n} gaps",
+            gap.convolved(t, n),
+            integral(lambda s, n=n: gap.convolved(t - s, n - 1) * gap.pdf(s), 0, t),
+            "(3)",
+        )
     for n in range(4):
         exactly = gap.convolved(t, n) - gap.convolved(t, n + 1)
-        claim(f"Poisson: P({n} tasks by t)", exactly, (lam * t) ** n * sp.exp(-lam * t) / sp.factorial(n), "(4), (11)", laws=poisson)
+        claim(
+            f"Poisson: P({n} tasks by t)",
+            exactly,
+            (lam * t) ** n * sp.exp(-lam * t) / sp.factorial(n),
+            "(4), (11)",
+            laws=poisson,
+        )
     rest = integral(lambda s: gap.renewal_density(s) * gap.convolved(t - s, 3), 0, t)
-    claim("the series for the mean count, with its remainder", model["count"], sum(gap.convolved(t, n) for n in (1, 2, 3)) + rest, "(5), (14)")
-    claim("renewal equation", model["count"], gap.cdf(t) + integral(lambda s: gap.renewal(t - s) * gap.pdf(s), 0, t), "after (14)")
-    claim("renewal equation for the rate", model["count_rate"], gap.pdf(t) + integral(lambda s: gap.renewal_density(t - s) * gap.pdf(s), 0, t), "(15)")
+    claim(
+        "the series for the mean count, with its remainder",
+        model["count"],
+        sum(gap.convolved(t, n) for n in (1, 2, 3)) + rest,
+        "(5), (14)",
+    )
+    claim(
+        "renewal equation",
+        model["count"],
+        gap.cdf(t) + integral(lambda s: gap.renewal(t - s) * gap.pdf(s), 0, t),
+        "after (14)",
+    )
+    claim(
+        "renewal equation for the rate",
+        model["count_rate"],
+        gap.pdf(t) + integral(lambda s: gap.renewal_density(t - s) * gap.pdf(s), 0, t),
+        "(15)",
+    )
 
     T_1, T_2 = task.mean, gap.mean
     claim("stability coefficient", model["stability"], T_2 / (T_1 + T_2), "after (21)")
@@ -37,13 +71,23 @@ def _one_cause(model: Model) -> None:
     claim("k_c(t) satisfies its renewal equation", model["stability_at_t"], gap.sf(t) + earlier, "(21)")
     spread = task.variance / T_1**2 + gap.variance / T_2**2
     claim("the mean task time is (28)", model["task_time_mean"], T_1 * t / (T_1 + T_2), "(28)")
-    claim("the variance of task time is (29)", model["task_time_sd"] ** 2, T_1**2 * T_2**2 * spread * t / (T_1 + T_2) ** 3, "(29)")
+    claim(
+        "the variance of task time is (29)",
+        model["task_time_sd"] ** 2,
+        T_1**2 * T_2**2 * spread * t / (T_1 + T_2) ** 3,
+        "(29)",
+    )
     claim("the mean exhaustion time is (30)", model["exhaustion_mean"], (T_1 + T_2) * budget / T_1, "(30)")
-    claim("the variance of exhaustion time is (31)", model["exhaustion_sd"] ** 2, spread * T_2**2 * budget / T_1, "(31)")
+    claim(
+        "the variance of exhaustion time is (31)", model["exhaustion_sd"] ** 2, spread * T_2**2 * budget / T_1, "(31)"
+    )
 
 
 def _poisson_causes(model: Model, count: int) -> tuple[Any, Any, list[Any], list[Any]]:
-    rates, tasks = list(variables(" ".join(f"h_{i}" for i in range(1, count + 1)))), [model[f"cause{i}_task"] for i in range(1, count + 1)]
+    rates, tasks = (
+        list(variables(" ".join(f"h_{i}" for i in range(1, count + 1)))),
+        [model[f"cause{i}_task"] for i in range(1, count + 1)],
+    )
     laws = {f"cause{i}_gap": exponential(rate=rate) for i, rate in enumerate(rates, 1)}
     return laws, sum(rates), rates, tasks
 
@@ -60,8 +104,12 @@ def _three_causes(model: Model) -> Model:
     claim("Poisson: T_2", model["t_schedule"], 1 / h, "(19), (24)", laws=laws)
     claim("Poisson: T_1", model["t_task"], load / h, "(20), (24)", laws=laws)
     claim("Poisson: stability coefficient", model["stability"], 1 / (1 + load), "(22), (24)", laws=laws)
-    claim("Poisson: an undisturbed interval", model["undisturbed"], sp.exp(-h * t) / (1 + load), "(23), (25)", laws=laws)
-    claim("T_2 for any laws", model["t_schedule"], integral(lambda s: sp.prod(gap.sf(s) for gap in gaps), 0, oo), DERIVED)
+    claim(
+        "Poisson: an undisturbed interval", model["undisturbed"], sp.exp(-h * t) / (1 + load), "(23), (25)", laws=laws
+    )
+    claim(
+        "T_2 for any laws", model["t_schedule"], integral(lambda s: sp.prod(gap.sf(s) for gap in gaps), 0, oo), DERIVED
+    )
     return model
 
 
@@ -74,10 +122,16 @@ def _preemption(model: Model) -> Model:
     model.claim("Poisson: gain per unit time", model["gain_rate"], gain / (1 + load), DERIVED, laws=laws)
     E = effects[0]
     model.claim(
-        "the rule gains as much as any can", integral(lambda c: sp.Max(E - c, 0) * damage.pdf(c), 0, oo),
-        integral(lambda c: (E - c) * damage.pdf(c), 0, E), "(32)", printed=integral(lambda c: (E - c) * damage.pdf(c), E, oo),
-        note="As printed, a task pre-empts when the damage exceeds its effect, so every interruption loses. The sign must be E - C.",
-    )  # fmt: skip
+        "the rule gains as much as any can",
+        integral(lambda c: sp.Max(E - c, 0) * damage.pdf(c), 0, oo),
+        integral(lambda c: (E - c) * damage.pdf(c), 0, E),
+        "(32)",
+        printed=integral(lambda c: (E - c) * damage.pdf(c), E, oo),
+        note=(
+            "As printed, a task pre-empts when the damage exceeds its effect, so every interruption loses. "
+            "The sign must be E - C."
+        ),
+    )
     return model
 
 
@@ -92,24 +146,42 @@ def record(model: Model, build: Callable[[int, bool], Model]) -> None:
         return [Figure(quantity, text, found[quantity]) for quantity, text in printed.items()]
 
     def paths(horizon: float, count: int, total: str, **given: Any) -> Any:
-        return sm.simulate(model, total, cycles=100, horizon=horizon, paths=count, seed=1967, **given).transient.finals[total]
+        return sm.simulate(model, total, cycles=100, horizon=horizon, paths=count, seed=1967, **given).transient.finals[
+            total
+        ]
 
     def against(label: str, formula: float, samples: Any) -> Figure:
         """A formula's value beside the mean of simulated samples, to within four standard errors."""
-        return Figure(f"{label}: formula, simulated", f"{formula:.6f}", float(samples.mean()), 4 * float(samples.std()) / len(samples) ** 0.5)
+        return Figure(
+            f"{label}: formula, simulated",
+            f"{formula:.6f}",
+            float(samples.mean()),
+            4 * float(samples.std()) / len(samples) ** 0.5,
+        )
 
     def normal_limit(samples: Any, name: str, values: Any, offset: float) -> list[Figure]:
         """The mean may be off by a bounded `offset`, which the limit theorem does not see."""
         z = (samples - values[f"{name}_mean"]) / values[f"{name}_sd"]
         return [
-            Figure("mean: formula, simulated", f"{values[f'{name}_mean']:.6f}", float(samples.mean()), offset + 4 * float(samples.std()) / len(z) ** 0.5),
+            Figure(
+                "mean: formula, simulated",
+                f"{values[f'{name}_mean']:.6f}",
+                float(samples.mean()),
+                offset + 4 * float(samples.std()) / len(z) ** 0.5,
+            ),
             against("variance over the formula's", 1, (z - z.mean()) ** 2),
             against("share inside the 95% interval", 0.95, (abs(z) < 1.959964) * 1.0),
         ]
 
     def counts() -> list[Figure]:
-        given: dict[str, Any] = {"example": "example-1", "laws": {"cause1_task": "deterministic(value=0)"}, "values": {"t": 50_000}}
-        return normal_limit(paths(50_000, 2000, "tasks", **given), "count", sm.evaluate(model, ["count_mean", "count_sd"], **given), 1)
+        given: dict[str, Any] = {
+            "example": "example-1",
+            "laws": {"cause1_task": "deterministic(value=0)"},
+            "values": {"t": 50_000},
+        }
+        return normal_limit(
+            paths(50_000, 2000, "tasks", **given), "count", sm.evaluate(model, ["count_mean", "count_sd"], **given), 1
+        )
 
     @cache
     def task_times(horizon: float) -> Any:
@@ -121,32 +193,64 @@ def record(model: Model, build: Callable[[int, bool], Model]) -> None:
 
     def exhaustion() -> list[Figure]:
         """The budget has run out by a moment exactly when the task time by then exceeds it."""
-        ends = sm.evaluate(model, ["exhaustion_low", "exhaustion_mean", "exhaustion_high"], example="example-3", values={"budget": 4000})
-        return [against(f"P(exhausted by {name})", p, (task_times(ends[name]) >= 4000) * 1.0) for name, p in zip(ends.values, (0.025, 0.5, 0.975), strict=True)]
+        ends = sm.evaluate(
+            model,
+            ["exhaustion_low", "exhaustion_mean", "exhaustion_high"],
+            example="example-3",
+            values={"budget": 4000},
+        )
+        return [
+            against(f"P(exhausted by {name})", p, (task_times(ends[name]) >= 4000) * 1.0)
+            for name, p in zip(ends.values, (0.025, 0.5, 0.975), strict=True)
+        ]
 
     small: dict[str, Any] = {"example": "example-2", "values": {"t": 10, "budget": 0.5}}
 
     def series(first_term: bool) -> list[Figure]:
         whole = sm.evaluate(model, "within_budget", digits=6, **small)["within_budget"]
         dropped = 0 if first_term else float(sp.exp(-0.19 * 9.5))
-        return [against("P(tasks take under 0.5 of 10 hours)", whole - dropped, (paths(10, 40_000, "time_task", **small) < 0.5) * 1.0)]
+        return [
+            against(
+                "P(tasks take under 0.5 of 10 hours)",
+                whole - dropped,
+                (paths(10, 40_000, "time_task", **small) < 0.5) * 1.0,
+            )
+        ]
 
     def stability() -> list[Figure]:
         figures = []
         for t in (30, 60, 2000):
             values = sm.evaluate(model, ["stability_at_t", "stability"], digits=6, example="example-3", values={"t": t})
-            p, error = (x[-1] for x in sm.simulate(model, "p_schedule", cycles=100, horizon=t, paths=4000, example="example-3").transient.curves["p_schedule"])
+            p, error = (
+                x[-1]
+                for x in sm.simulate(
+                    model, "p_schedule", cycles=100, horizon=t, paths=4000, example="example-3"
+                ).transient.curves["p_schedule"]
+            )
             figures.append(Figure(f"k_c({t}): formula, simulated", f"{values['stability_at_t']:.6f}", p, 4 * error))
         return [*figures, Figure("k_c: limit, value at 2000", f"{values['stability']:.6f}", values["stability_at_t"])]
 
     def rate() -> list[Figure]:
-        return [Figure("rate: 1/mean, value at 500", "0.020000", sm.evaluate(model, "count_rate", example="example-1")["count_rate"])]
+        return [
+            Figure(
+                "rate: 1/mean, value at 500",
+                "0.020000",
+                sm.evaluate(model, "count_rate", example="example-1")["count_rate"],
+            )
+        ]
 
-    model.cite("the count is asymptotically normal", "Cox and Smith's central limit theorem for renewal counts.", "(13)", counts)
+    model.cite(
+        "the count is asymptotically normal",
+        "Cox and Smith's central limit theorem for renewal counts.",
+        "(13)",
+        counts,
+    )
     model.cite("the rate tends to 1/mean", "The renewal density theorem.", "before (24)", rate)
     model.cite("k_c(t) tends to k_c", "The key renewal theorem.", "after (21)", stability)
     model.cite("task time is asymptotically normal", "From Gnedenko, Belyaev and Solovyev.", "(28), (29)", task_time)
-    model.cite("the exhaustion time is asymptotically normal", "From Gnedenko, Belyaev and Solovyev.", "(30), (31)", exhaustion)
+    model.cite(
+        "the exhaustion time is asymptotically normal", "From Gnedenko, Belyaev and Solovyev.", "(30), (31)", exhaustion
+    )
     model.check("the series for the budget, from n = 0", lambda: series(True), "(26), (27)")
     model.check(
         "the series for the budget, as printed", lambda: series(False), "(27)",
@@ -156,14 +260,26 @@ def record(model: Model, build: Callable[[int, bool], Model]) -> None:
     model.check("Example 1", lambda: example("example-1", {"count_bound": "12"}), "section 1")
     model.check(
         "Example 1, the inequality as printed",
-        lambda: [Figure("mean minus 1.281 standard deviations", "12", 2 * 10 - example("example-1", {"count_bound": "12"})[0].computed)],
-        "section 1", cause="The inequality shows a minus where the plus of its own arithmetic belongs.",
-    )  # fmt: skip
+        lambda: [
+            Figure(
+                "mean minus 1.281 standard deviations",
+                "12",
+                2 * 10 - example("example-1", {"count_bound": "12"})[0].computed,
+            )
+        ],
+        "section 1",
+        cause="The inequality shows a minus where the plus of its own arithmetic belongs.",
+    )
     model.check("Example 2", lambda: example("example-2", {"stability": "0.92"}), "section 2")
     model.check(
-        "Example 2, T_2 and P(10)", lambda: example("example-2", {"t_schedule": "5.25", "undisturbed": "0.135"}), "section 2",
-        cause="T_2 = 1/0.19 is rounded to 5.25, and P(10) is then rounded further; the paper's own 0.92 exp(-10/5.25) is 0.137.",
-    )  # fmt: skip
+        "Example 2, T_2 and P(10)",
+        lambda: example("example-2", {"t_schedule": "5.25", "undisturbed": "0.135"}),
+        "section 2",
+        cause=(
+            "T_2 = 1/0.19 is rounded to 5.25, and P(10) is then rounded further; "
+            "the paper's own 0.92 exp(-10/5.25) is 0.137."
+        ),
+    )
     printed = {
         "task_time_mean": "235", "task_time_sd": "9", "task_time_low": "217", "task_time_high": "253",
         "exhaustion_mean": "1700", "exhaustion_sd": "68", "exhaustion_low": "1564", "exhaustion_high": "1836",

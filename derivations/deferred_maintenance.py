@@ -31,7 +31,9 @@ s0xv = model.state("0xv", x, v, where=v < tau, group="idle", description="a requ
 for state, age in [(s1, 0), (s1v, v)]:
     alpha, gamma = service.draw(), life.draw(age=age)
     done, failed = arrival.next(alpha), arrival.next(gamma)
-    state.to(s0xv(done, age + alpha, served=1, lost=done.renewals), after=alpha, when=(alpha < gamma, age + alpha < tau))
+    state.to(
+        s0xv(done, age + alpha, served=1, lost=done.renewals), after=alpha, when=(alpha < gamma, age + alpha < tau)
+    )
     state.to(s3x(done, served=1, lost=done.renewals), after=alpha, when=(alpha < gamma, age + alpha > tau))
     state.to(s2x(failed, lost=1 + failed.renewals), after=gamma, when=gamma < alpha)
 loss_queue.outages(arrival, x, s0x, {s2x: repair, s3x: maintenance})
@@ -84,7 +86,13 @@ s3x.density = on_maintenance(lambda s: v_g(s, x))
 s0x.density = at_the_end(lambda s: v_g(s, x))
 
 claim = model.claim
-claim("kernel 1v -> 0xv", s1v.kernel(s0xv(x, v1)), f(v1 - v) * v_g(v1 - v, x) * Phibar(v1) / Phibar(v), "(2.28)", given=v < v1)
+claim(
+    "kernel 1v -> 0xv",
+    s1v.kernel(s0xv(x, v1)),
+    f(v1 - v) * v_g(v1 - v, x) * Phibar(v1) / Phibar(v),
+    "(2.28)",
+    given=v < v1,
+)
 claim("kernel 1v -> 3x", s1v.kernel(s3x(x)),
       integral(lambda s: f(s) * v_g(s, x) * Phibar(s + v) / Phibar(v), tau - v, oo), "(2.29)")  # fmt: skip
 claim("kernel 1v -> 2x", s1v.kernel(s2x(x)),

@@ -67,7 +67,9 @@ stream = arrival.delayed(partial(kappa, tau))
 claim(
     "rho(0x) by a delayed process",
     s0x.stationary(),
-    integral(lambda t: Phi(tau) * repair.pdf(t) * v_g(t, x) + Phibar(tau) * maintenance.pdf(t) * stream.residual(t, x), 0, oo),
+    integral(
+        lambda t: Phi(tau) * repair.pdf(t) * v_g(t, x) + Phibar(tau) * maintenance.pdf(t) * stream.residual(t, x), 0, oo
+    ),
     "(2.46)",
 )
 claim("kernel 1uv -> 4x", s1uv.kernel(s4x(x)), Fbar(u) * v_g(u, x), QUOTED, given=u < tau - v)

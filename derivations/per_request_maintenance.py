@@ -92,7 +92,9 @@ for state, mean in [
 N_1 = model.define("N_1", on_service(lambda t: 1 + H_g(t)))
 N_2 = model.define("N_2", on_failure(after(psi_a, lambda t: 1 + H_g(t))))
 N_3 = model.define("N_3", on_time * after(psi_p, lambda t: 1 + H_g(t))(tau))
-busy = model.define("E_min", integral(lambda t: Fbar(t) * Phibar(t), 0, tau), r"\mathrm{E}(\alpha\wedge\gamma\wedge\tau)")
+busy = model.define(
+    "E_min", integral(lambda t: Fbar(t) * Phibar(t), 0, tau), r"\mathrm{E}(\alpha\wedge\gamma\wedge\tau)"
+)
 failures = model.define("P_a", on_failure(lambda t: 1))
 served = model.define("P_ser", on_service(lambda t: 1), r"P_{\mathrm{ser}}")
 claim(

@@ -10,8 +10,8 @@ from typing import Any
 
 import sympy as sp
 
-from derivations.tables import security
 from derivations.loss_queue import DERIVED, THESIS, lam
+from derivations.tables import security
 from semimarkov import Model, exponential, integral, variables
 
 x, y = variables("x y")
@@ -96,7 +96,12 @@ def build(random_period: bool) -> Model:
     broken = model.define("P_0", s2.density)
     cycle, exposed = planned + update.mean, planned - safe_time
     source = DERIVED if random_period else "appendix listing 2"
-    claim("thinned renewal equation", h(x), attempt.pdf(x) + integral(lambda t: attempt.pdf(x - t) * p(t) * h(t), 0, x), "(1.18)")
+    claim(
+        "thinned renewal equation",
+        h(x),
+        attempt.pdf(x) + integral(lambda t: attempt.pdf(x - t) * p(t) * h(t), 0, x),
+        "(1.18)",
+    )
     claim("normalisation: rho_1", 1 / model["visits"], 1 / (2 + N + broken), DERIVED)
     claim("failed attempts per cycle", model["repelled"], N, DERIVED)
     claim("cycle", model["cycle"], cycle, source)

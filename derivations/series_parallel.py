@@ -45,9 +45,19 @@ def build(n: int | None = None, m: int | None = None, random_period: bool = Fals
     model.reshape = lambda sizes, given: build(
         *((sizes.get("series", 0), sizes.get("parallel", 0)) if sizes else (None, None)), "period" in given
     )
-    table = [(4, 0.09, 3, 1.5, 3.2), (3, 0.05, 4, 1.3, 3), (4, 0.06, 2, 1.2, 3.2), (2, 0.03, 3, 1.6, 3.1),
-             (3, 0.06, 4, 1.4, 3.1), (4, 0.03, 2, 1.5, 3.2), (2, 0.04, 4, 1.3, 3.4), (3, 0.05, 2, 1.6, 3.1)]  # fmt: skip
-    units = [{"life": f"erlang(k={k}, rate={a})", "repair": f"erlang(k={r}, rate={b})", "cost": c} for k, a, r, b, c in table]
+    table = [
+        (4, 0.09, 3, 1.5, 3.2),
+        (3, 0.05, 4, 1.3, 3),
+        (4, 0.06, 2, 1.2, 3.2),
+        (2, 0.03, 3, 1.6, 3.1),
+        (3, 0.06, 4, 1.4, 3.1),
+        (4, 0.03, 2, 1.5, 3.2),
+        (2, 0.04, 4, 1.3, 3.4),
+        (3, 0.05, 2, 1.6, 3.1),
+    ]
+    units = [
+        {"life": f"erlang(k={k}, rate={a})", "repair": f"erlang(k={r}, rate={b})", "cost": c} for k, a, r, b, c in table
+    ]
     model.example(
         "paper",
         "Table 1: five series and three parallel units, in hours",
@@ -62,12 +72,20 @@ def _name(mode: Mode, fresh: dict[str, Any]) -> str:
     """0 and 1 as in the paper; otherwise the units in repair, and the clock that was set last."""
     broken = ",".join(sorted(unit.clock for unit in (mode.series, *mode.parallel) if unit))
     last = "0" if mode.maintained and "z" in fresh else "1" if len(fresh) > 1 else next(iter(fresh))
-    return last if last in "01" and not broken else f"{last} down" if last == broken else f"{last} new" + f" ({broken})" * bool(broken)
+    return (
+        last
+        if last in "01" and not broken
+        else f"{last} down"
+        if last == broken
+        else f"{last} new" + f" ({broken})" * bool(broken)
+    )
 
 
 def _chain(n: int, m: int, random_period: bool, only: Any = None) -> System:
     system = System.declare(Model("series-parallel", TITLE, SOURCE), n, m, random_period)
-    system.clocks(instant=only is None).expand(system.model, _name, lambda mode: ["up" if system.is_up(mode) else "down"], only)
+    system.clocks(instant=only is None).expand(
+        system.model, _name, lambda mode: ["up" if system.is_up(mode) else "down"], only
+    )
     return system
 
 
@@ -83,7 +101,9 @@ def reference(n: int, m: int, random_period: bool = True) -> Model:
     def density(changed: Unit) -> Any:
         waiting = sp.prod(u.life.sf(clock[u]) for u in parallel if u != changed)
         return waiting * since_maintenance(
-            lambda t: sp.prod(u.life.renewal_density(t) if u == changed else u.life.residual(t, clock[u]) for u in series)
+            lambda t: sp.prod(
+                u.life.renewal_density(t) if u == changed else u.life.residual(t, clock[u]) for u in series
+            )
         )
 
     for unit in clock:
@@ -129,9 +149,17 @@ def _kernel(system: System, clock: dict[Unit, sp.Symbol]) -> None:
         # The time t that has passed shows in the first parallel clock, which then reads w.
         later, elapsed = [y - ys[0] + w for y in ys], ys[0] - w
         to_maintenance = model.states["1"].kernel(model.states["0"](*later), over=(w,))
-        model.claim("kernel 1 -> 0", to_maintenance, phi(elapsed) * sp.prod(u.life.sf(elapsed) for u in system.series), "2a", given=elapsed > 0)
+        model.claim(
+            "kernel 1 -> 0",
+            to_maintenance,
+            phi(elapsed) * sp.prod(u.life.sf(elapsed) for u in system.series),
+            "2a",
+            given=elapsed > 0,
+        )
         others = system.series[1:]
-        to_failure = model.states["1"].kernel(model.states["x1 down"](*(clock[u] for u in others), *later, z), over=(*(clock[u] for u in others), w, z))
+        to_failure = model.states["1"].kernel(
+            model.states["x1 down"](*(clock[u] for u in others), *later, z), over=(*(clock[u] for u in others), w, z)
+        )
         printed = first.life.pdf(elapsed) * sp.prod(u.life.pdf(elapsed + clock[u]) for u in others) * phi(elapsed + z)
         model.claim("kernel 1 -> x1 down", to_failure, printed, "2b", given=elapsed > 0)
 
@@ -150,14 +178,26 @@ def _factors(life: Law, x: Any) -> dict[str, tuple[Callable[[Any], Any], Callabl
 
 def _identities(system: System, clock: dict[Unit, sp.Symbol]) -> None:
     def by_product_rule(in_series: Callable[[Unit], int], in_parallel: int) -> Any:
-        pairs = [list(_factors(u.life, clock[u]).values())[in_series(u) if u in system.series else in_parallel] for u in clock]
+        pairs = [
+            list(_factors(u.life, clock[u]).values())[in_series(u) if u in system.series else in_parallel]
+            for u in clock
+        ]
         return sp.prod(value(0) for value, _ in pairs) + sum(
-            integral(lambda s, k=k: sp.prod(pair[n == k](s) for n, pair in enumerate(pairs)), 0, t) for k in range(len(pairs))
+            integral(lambda s, k=k: sp.prod(pair[n == k](s) for n, pair in enumerate(pairs)), 0, t)
+            for k in range(len(pairs))
         )
 
-    waiting, means = sp.prod(u.life.sf(clock[u]) for u in system.parallel), sp.prod(u.life.mean for u in system.parallel)
+    waiting, means = (
+        sp.prod(u.life.sf(clock[u]) for u in system.parallel),
+        sp.prod(u.life.mean for u in system.parallel),
+    )
     claim, series = system.model.claim, system.series
-    claim("identity (5)", by_product_rule(lambda u: 0, 3), waiting * sp.prod(u.life.residual(t, clock[u]) for u in series), "(5)")
+    claim(
+        "identity (5)",
+        by_product_rule(lambda u: 0, 3),
+        waiting * sp.prod(u.life.residual(t, clock[u]) for u in series),
+        "(5)",
+    )
     claim("identity (6)", by_product_rule(lambda u: 1, 3), waiting, "(6)")
     claim("identity (7)", by_product_rule(lambda u: 1, 4), means, "(7)")
     rates = sum(by_product_rule(lambda u, one=one: 2 if u == one else 1, 4) for one in series)  # type: ignore[misc]
@@ -170,7 +210,10 @@ def optimality(n: int, m: int) -> Model:
     system = System.declare(model, n, m, random_period=False)
     tau, zeta, c_0, c_m = system.period, system.maintenance.mean, system.income, system.maintenance_cost
     up, down, failures, spent = system.means()
-    K, S, C = (model.define(name, criteria(up, down, failures, spent, c_0 * up)[name], MEANINGS[name][1]) for name in list(MEANINGS)[2:])
+    K, S, C = (
+        model.define(name, criteria(up, down, failures, spent, c_0 * up)[name], MEANINGS[name][1])
+        for name in list(MEANINGS)[2:]
+    )
     series, parallel = partial(system.over, system.series), partial(system.over, system.parallel)
 
     def load(u: Unit) -> Any:
@@ -201,10 +244,17 @@ def optimality(n: int, m: int) -> Model:
     a, length = 1 + parallel(load), up + down
     growth = a + series(rate)
     for number, value, best, gap, slope, distance in zip(
-        ["(12)", "(13)", "(14)"], [K, S, C], optimal(rate), [gap_12, gap_13, gap_14],
-        [-a / length**2, -1 / length**2, 1 / (a * tau**2)], [a / length / growth, 1 / length / growth, -1 / (a * tau)], strict=True,
-    ):  # fmt: skip
-        model.claim(f"{number} says that the derivative of {value} is 0", sp.Derivative(value, tau), slope * gap, number)
+        ["(12)", "(13)", "(14)"],
+        [K, S, C],
+        optimal(rate),
+        [gap_12, gap_13, gap_14],
+        [-a / length**2, -1 / length**2, 1 / (a * tau**2)],
+        [a / length / growth, 1 / length / growth, -1 / (a * tau)],
+        strict=True,
+    ):
+        model.claim(
+            f"{number} says that the derivative of {value} is 0", sp.Derivative(value, tau), slope * gap, number
+        )
         model.claim(f"the optimal {value}, at a root of {number}", value - best, distance * gap, f"after {number}")
     model.claim(
         "S at tau = inf, where each renewal density is 1/mean",
@@ -225,14 +275,22 @@ model.variants["N = 2, M = 3, optimal period"] = partial(optimality, 2, 3)
 
 for title, (value, derivative) in _factors(model["series_life"], w).items():
     model.claim(
-        f"the factor {title} is the integral of its derivative", value(s), value(0) + integral(derivative, 0, s), "proof of (5)",
-        given=s < t, note="By the product rule, these five give (5) to (8) for any N and M.",
-    )  # fmt: skip
+        f"the factor {title} is the integral of its derivative",
+        value(s),
+        value(0) + integral(derivative, 0, s),
+        "proof of (5)",
+        given=s < t,
+        note="By the product rule, these five give (5) to (8) for any N and M.",
+    )
 (mu,) = variables("mu")
 model.claim(
-    "the Erlang repair density of order 3 has mass 1", 1, integral(lambda t: mu**3 * t**2 * sp.exp(-mu * t) / 2, 0, oo), "the example",
-    printed=integral(lambda t: mu**3 * t**2 * sp.exp(-3 * t) / 2, 0, oo), note="In our copy the order m stands for the rate in the exponent.",
-)  # fmt: skip
+    "the Erlang repair density of order 3 has mass 1",
+    1,
+    integral(lambda t: mu**3 * t**2 * sp.exp(-mu * t) / 2, 0, oo),
+    "the example",
+    printed=integral(lambda t: mu**3 * t**2 * sp.exp(-3 * t) / 2, 0, oo),
+    note="In our copy the order m stands for the rate in the exponent.",
+)
 
 
 def optimum(name: str, tau: str, value: str) -> list[Figure]:
@@ -247,10 +305,18 @@ def at_infinity(printed: dict[str, str]) -> list[Figure]:
 
 model.check(
     "Table 2: availability, and the values with no maintenance",
-    lambda: optimum("availability", "15.16", "0.92") + at_infinity({"availability": "0.84", "profit": "7.68", "cost": "0.87"}),
+    lambda: (
+        optimum("availability", "15.16", "0.92")
+        + at_infinity({"availability": "0.84", "profit": "7.68", "cost": "0.87"})
+    ),
     "Table 2",
 )
 model.check(
-    "Table 2: the best profit and cost", lambda: optimum("profit", "11.34", "9.92") + optimum("cost", "7.96", "0.39"), "Table 2",
-    cause="They do not follow from (10) and (11). A profit of 9.92 is impossible, being at most 10 times the availability of 0.92.",
-)  # fmt: skip
+    "Table 2: the best profit and cost",
+    lambda: optimum("profit", "11.34", "9.92") + optimum("cost", "7.96", "0.39"),
+    "Table 2",
+    cause=(
+        "They do not follow from (10) and (11). A profit of 9.92 is impossible, "
+        "being at most 10 times the availability of 0.92."
+    ),
+)

@@ -46,8 +46,16 @@ class System:
             return [
                 Unit(
                     f"{clock}{k}",
-                    model.law(f"{kind}{k}_life", f"life of {kind} unit {k or index}", tuple(f"{x}_{{{k or index}}}{mark}" for x in (r"\alpha", "f", "F"))),
-                    model.law(f"{kind}{k}_repair", "its repair time", tuple(f"{x}_{{{k or index}}}{mark}" for x in (r"\beta", "g", "G"))),
+                    model.law(
+                        f"{kind}{k}_life",
+                        f"life of {kind} unit {k or index}",
+                        tuple(f"{x}_{{{k or index}}}{mark}" for x in (r"\alpha", "f", "F")),
+                    ),
+                    model.law(
+                        f"{kind}{k}_repair",
+                        "its repair time",
+                        tuple(f"{x}_{{{k or index}}}{mark}" for x in (r"\beta", "g", "G")),
+                    ),
                     model.parameter(f"{kind}{k}_cost", "cost per unit of its repair time", f"c_{{{k or index}}}{mark}"),
                 )
                 for k in ([""] if count is None else range(1, count + 1))
@@ -87,17 +95,30 @@ class System:
             if clock == "z" and mode.maintained:
                 return mode._replace(maintained=False), renewal
             if clock == "z" and self.is_up(mode):
-                return mode._replace(maintained=True), dict.fromkeys(renewal) | {"z": 0 if instant else self.maintenance}
+                return mode._replace(maintained=True), dict.fromkeys(renewal) | {
+                    "z": 0 if instant else self.maintenance
+                }
             if clock == "z":
                 return mode, {"z": self.period}
             unit = units[clock]
             mended = unit == mode.series or unit in mode.parallel
-            following = mode._replace(series=None if mended else unit) if unit in in_series else mode._replace(parallel=mode.parallel ^ {unit})
+            following = (
+                mode._replace(series=None if mended else unit)
+                if unit in in_series
+                else mode._replace(parallel=mode.parallel ^ {unit})
+            )
             return following, {clock: unit.life if mended else 0 if instant else unit.repair}
 
         def rates(mode: Mode) -> dict[str, Any]:
-            spent = sum(unit.cost for unit in (mode.series, *mode.parallel) if unit) + self.maintenance_cost * int(mode.maintained)
-            return {"time": 1, "up": int(self.is_up(mode)), "spent": spent, "earned": self.income * int(self.is_up(mode))}
+            spent = sum(unit.cost for unit in (mode.series, *mode.parallel) if unit) + self.maintenance_cost * int(
+                mode.maintained
+            )
+            return {
+                "time": 1,
+                "up": int(self.is_up(mode)),
+                "spent": spent,
+                "earned": self.income * int(self.is_up(mode)),
+            }
 
         time, up, spent, earned, failures = sp.symbols("time up spent earned failures")
         return ClockSystem(
@@ -133,9 +154,15 @@ class System:
             + self.maintenance_cost * self.maintenance.mean
             + self.over(self.series, lambda u: u.cost * u.repair.mean * self.failures_of(u))
         )
-        if len(self.parallel) == 1 and not self.symbolic:  # a lone parallel unit stops the system, but is not maintained
+        if (
+            len(self.parallel) == 1 and not self.symbolic
+        ):  # a lone parallel unit stops the system, but is not maintained
             return period, down + period * load, stops + period / self.parallel[0].life.mean, spent
-        both = period * sum(u.repair.mean for u in self.parallel) / sp.prod(u.life.mean for u in self.parallel) if len(self.parallel) == 2 else 0
+        both = (
+            period * sum(u.repair.mean for u in self.parallel) / sp.prod(u.life.mean for u in self.parallel)
+            if len(self.parallel) == 2
+            else 0
+        )
         return period * (1 + load), down, stops * (1 + load) + both, spent
 
 

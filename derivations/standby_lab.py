@@ -114,13 +114,16 @@ late_a, late_p = (
     for name, law in [("D_a", repair), ("D_p", maintenance)]
 )
 n_a, n_p = (
-    model.define(name, integral(lambda y, law=law: tries(law, y), 0, oo)) for name, law in [("n_a", repair), ("n_p", maintenance)]
+    model.define(name, integral(lambda y, law=law: tries(law, y), 0, oo))
+    for name, law in [("n_a", repair), ("n_p", maintenance)]
 )
 claim("normalisation: rho_30", 1 / model["visits"], 1 / (2 + sample.renewal(tau) + repairs * (1 + n_a) + n_p), DERIVED)
 claim("repairs per cycle", model["entries_repair"], repairs, DERIVED)
 
 
-def criteria(case: str, source: str, count: Any, hidden: Any, late_repair: Any, late_maintenance: Any, **options: Any) -> None:
+def criteria(
+    case: str, source: str, count: Any, hidden: Any, late_repair: Any, late_maintenance: Any, **options: Any
+) -> None:
     T, T_5 = tau + maintenance.mean + repair.mean * count, count * late_repair + late_maintenance
     cost = c_2 * count * repair.mean + c_3 * maintenance.mean + c_4 * hidden + c_5 * T_5
     for name, formula in {

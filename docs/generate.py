@@ -50,7 +50,9 @@ def _entry(name: str, item: Any) -> str:
 
 
 def reference() -> Iterator[str]:
-    yield f"# Commands and API\n\n{NOTICE}\n\n[Usage](usage.md) explains inputs, JSON and exit statuses.\n\n## Commands\n"
+    yield (
+        f"# Commands and API\n\n{NOTICE}\n\n[Usage](usage.md) explains inputs, JSON and exit statuses.\n\n## Commands\n"
+    )
     options: dict[str, str] = {}
     commands: Any = get_command(app)
     for name, command in commands.commands.items():
@@ -60,13 +62,20 @@ def reference() -> Iterator[str]:
         options = {", ".join(p.opts): p.help or "" for p in flags} | options
     yield "\n| Option | Meaning |\n| --- | --- |"
     yield from (f"| `{flag}` | {cell(text)} |" for flag, text in sorted(options.items()))
-    yield "\n## Python\n\nThese names of `semimarkov` are the public API. `**given` stands for `example`, `scenario`, `lists`, `laws`"
-    yield "and `values`; `**options` adds `maximize`, `minimize`, `method`, `weights`, `constraints` and `memberships`.\n"
+    yield (
+        "\n## Python\n\nThese names of `semimarkov` are the public API. `**given` stands for `example`, "
+        "`scenario`, `lists`, `laws`"
+    )
+    yield (
+        "and `values`; `**options` adds `maximize`, `minimize`, `method`, `weights`, `constraints` and `memberships`.\n"
+    )
     yield from (_entry(name, getattr(sm, name)) for name in sorted(sm.__all__, key=lambda n: (n[0].isupper(), n)))
     for owner in (sm.Model, sm.State, sm.Law, sm.Formulas, sm.Optimum):
         yield f"\n### `{owner.__name__}`\n"
         members = [(name, item) for name, item in vars(owner).items() if name[0] != "_"]
-        yield from (_entry(name, item) for name, item in members if callable(item) + hasattr(item, "__get__") and item.__doc__)
+        yield from (
+            _entry(name, item) for name, item in members if callable(item) + hasattr(item, "__get__") and item.__doc__
+        )
 
 
 if __name__ == "__main__":

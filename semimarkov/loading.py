@@ -48,7 +48,9 @@ def load(model: "str | os.PathLike[str] | Model") -> "Model":
         return importlib.import_module(_modules()[name]).model
     if not name.lower().endswith(".py"):
         hint = f" For the file, write {name}.py." if Path(f"{name[:200]}.py").is_file() else ""
-        raise InputError(unknown("model", name, _modules()) + (hint or " A model of your own is a path that ends in .py."))
+        raise InputError(
+            unknown("model", name, _modules()) + (hint or " A model of your own is a path that ends in .py.")
+        )
     from semimarkov.model.scenario import read_text
 
     return _run(str(Path(name).resolve()), read_text(name))
@@ -74,9 +76,15 @@ def _run(path: str, source: str) -> "Model":
         raise ModelError(_explained(error), place) from None
     finally:
         sys.path.remove(str(file.parent))
-    found = [module.model] if isinstance(getattr(module, "model", None), Model) else [x for x in vars(module).values() if isinstance(x, Model)]
+    found = (
+        [module.model]
+        if isinstance(getattr(module, "model", None), Model)
+        else [x for x in vars(module).values() if isinstance(x, Model)]
+    )
     if len(found) != 1:
-        raise ModelError("the file must define one model, as in `model = Model(...)`. `semimarkov new` writes a start.", file.name)
+        raise ModelError(
+            "the file must define one model, as in `model = Model(...)`. `semimarkov new` writes a start.", file.name
+        )
     return found[0]
 
 
@@ -86,8 +94,13 @@ def _explained(error: BaseException) -> str:
     if isinstance(error, (RecursionError, MemoryError)):
         return "the file is nested too deeply or needs too much memory. Simplify it."
     if "truth value of Relational" in str(error):
-        return "a condition on draws or coordinates is not true or false yet. Pass it in when=(a < b, b < c), and write sympy.Min for min."
+        return (
+            "a condition on draws or coordinates is not true or false yet. Pass it in when=(a < b, b < c), "
+            "and write sympy.Min for min."
+        )
     if isinstance(error, AttributeError) and error.name and error.obj is not None:
-        own = [name for name in dir(error.obj) if not name.startswith("_") and name in vars(type(error.obj))] or dir(error.obj)
+        own = [name for name in dir(error.obj) if not name.startswith("_") and name in vars(type(error.obj))] or dir(
+            error.obj
+        )
         return unknown(f"attribute of {getattr(error.obj, '__name__', type(error.obj).__name__)}", error.name, own)
     return f"{type(error).__name__}: {error}"

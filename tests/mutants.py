@@ -82,7 +82,9 @@ def of_densities(model, count):
 def of_transitions(model, count):
     """The status of the target's balance equation, when a transition lands at twice its first coordinate."""
     claims = dict(zip(model.states.values(), balance_claims(model), strict=True))
-    moves = [m for m in model.transitions if m.point and not any(b.has(m.target.coordinates[0]) for b in m.target.domain)]
+    moves = [
+        m for m in model.transitions if m.point and not any(b.has(m.target.coordinates[0]) for b in m.target.domain)
+    ]
     for move in random.Random(model.name).sample(moves, min(count, len(moves))):
         wrong = replace(move, point=(2 * move.point[0], *move.point[1:]))
         with _changed(move.source, "transitions", [wrong if m is move else m for m in move.source.transitions]):

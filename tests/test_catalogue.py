@@ -10,7 +10,14 @@ import pytest
 import semimarkov as sm
 from semimarkov.model.claims import Claim
 
-QUEUES = ["age-maintenance", "block-maintenance", "minimal-repair", "per-request-maintenance", "deferred-maintenance", "hidden-failure"]
+QUEUES = [
+    "age-maintenance",
+    "block-maintenance",
+    "minimal-repair",
+    "per-request-maintenance",
+    "deferred-maintenance",
+    "hidden-failure",
+]
 THESIS = [*QUEUES[1:], "security-update", "standby-lab"]
 HAS_TEX = bool(shutil.which("latexmk"))
 

@@ -47,7 +47,9 @@ def test_bad_input_gets_one_message(cli, words, message, tmp_path):
     assert list(tmp_path.iterdir()) == []
 
 
-@pytest.mark.parametrize("claim, status, code", [("life.sf(t) + life.cdf(t) = 1", "proved", 0), ("life.sf(t) = 1", "refuted", 1)])
+@pytest.mark.parametrize(
+    "claim, status, code", [("life.sf(t) + life.cdf(t) = 1", "proved", 0), ("life.sf(t) = 1", "refuted", 1)]
+)
 def test_statuses(cli, claim, status, code):
     result = cli("prove", "renewal", claim, "--json")
     [entry] = json.loads(result.stdout)["results"]
@@ -74,9 +76,14 @@ def test_a_scenario_reads_the_same_however_it_was_saved(encoding, newline, tmp_p
 
 @pytest.mark.parametrize(
     "old, new, words",
-    [("life =", "lief =", ["line 4", "life"]), ("1.5", "1,5", ["line 6", "1.5"]), ("rate=2", "rate=-2", ["line 4", "positive"]),
-     ("[values]", "[valeus]", ["line 5", "values"]), ("format = 1", "format = 2", ["Upgrade"])],
-)  # fmt: skip
+    [
+        ("life =", "lief =", ["line 4", "life"]),
+        ("1.5", "1,5", ["line 6", "1.5"]),
+        ("rate=2", "rate=-2", ["line 4", "positive"]),
+        ("[values]", "[valeus]", ["line 5", "values"]),
+        ("format = 1", "format = 2", ["Upgrade"]),
+    ],
+)
 def test_a_mistake_in_a_scenario_has_a_place_and_a_fix(old, new, words, cli, tmp_path):
     (tmp_path / "s.toml").write_text(SCENARIO.replace(old, new), encoding="utf-8")
     result = cli("evaluate", "renewal", "--scenario", "s.toml")
@@ -86,9 +93,12 @@ def test_a_mistake_in_a_scenario_has_a_place_and_a_fix(old, new, words, cli, tmp
 
 @pytest.mark.parametrize(
     "name, start, options",
-    [("a.png", b"\x89PNG", ["-q", "cost"]), ("a.svg", b"<?xml", ["--kind", "pareto", "--minimize", "cost", "--maximize", "profit"]),
-     ("a.pdf", b"%PDF", ["--kind", "transient", "--horizon", "3", "-q", "p_busy"])],
-)  # fmt: skip
+    [
+        ("a.png", b"\x89PNG", ["-q", "cost"]),
+        ("a.svg", b"<?xml", ["--kind", "pareto", "--minimize", "cost", "--maximize", "profit"]),
+        ("a.pdf", b"%PDF", ["--kind", "transient", "--horizon", "3", "-q", "p_busy"]),
+    ],
+)
 def test_plots(cli, tmp_path, name, start, options):
     assert cli("plot", *AGE, *options, "-o", name).exit_code == 0
     assert (tmp_path / name).read_bytes().startswith(start)

@@ -15,7 +15,9 @@ import semimarkov as sm
 
 pytestmark = pytest.mark.xdist_group("closed forms")
 ROLES = ["arrival", "service", "life", "repair", "maintenance"]
-MARKOV = {role: f"exponential(rate={rate})" for role, rate in zip(ROLES, ["lambda", "mu", "eta", "nu_a", "nu_p"], strict=True)}
+MARKOV = {
+    role: f"exponential(rate={rate})" for role, rate in zip(ROLES, ["lambda", "mu", "eta", "nu_a", "nu_p"], strict=True)
+}
 SHARES = ["p_idle", "p_busy", "p_repair", "p_maintenance"]
 
 
@@ -59,7 +61,11 @@ def test_the_exponential_case_is_the_paper_s_and_no_longer():
 
 
 def test_erlang_4_3_4_agrees_with_quadrature_to_20_digits():
-    laws = MARKOV | {"arrival": "erlang(k=4, rate=lambda)", "service": "erlang(k=3, rate=mu)", "life": "erlang(k=4, rate=eta)"}
+    laws = MARKOV | {
+        "arrival": "erlang(k=4, rate=lambda)",
+        "service": "erlang(k=3, rate=mu)",
+        "life": "erlang(k=4, rate=eta)",
+    }
     formulas = sm.derive("age-maintenance", laws=laws)
     point = {"lambda": 3, "mu": 2, "eta": 1, "nu_a": 4, "nu_p": 5, "tau": "3/2"}
     with mpmath.workdps(26):
@@ -69,7 +75,9 @@ def test_erlang_4_3_4_agrees_with_quadrature_to_20_digits():
 
         def during(nu, s):
             """The mean of 1 + H_g(s + an exponential time)."""
-            waves = sum(w / (w - 1) * (mpmath.exp(3 * (w - 1) * s) * nu / (nu - 3 * (w - mpmath.mpf(1))) - 1) for w in roots)
+            waves = sum(
+                w / (w - 1) * (mpmath.exp(3 * (w - 1) * s) * nu / (nu - 3 * (w - mpmath.mpf(1))) - 1) for w in roots
+            )
             return 1 + (3 * (s + mpmath.mpf(1) / nu) + mpmath.re(waves)) / 4
 
         def worked(g, t):
@@ -122,7 +130,9 @@ def test_a_generic_formula_names_the_coincidences_that_it_excludes():
 
 
 def test_a_weibull_life_gives_an_incomplete_gamma_function():
-    assert sm.derive("age-maintenance", "cost", laws={"life": "weibull(shape=k, scale=s)"})["cost"].has(sp.lowergamma, sp.uppergamma)
+    assert sm.derive("age-maintenance", "cost", laws={"life": "weibull(shape=k, scale=s)"})["cost"].has(
+        sp.lowergamma, sp.uppergamma
+    )
 
 
 def test_poisson_arrivals_leave_the_other_laws_general():
@@ -133,7 +143,10 @@ def test_poisson_arrivals_leave_the_other_laws_general():
 
 @pytest.mark.parametrize("backend", ["numpy", "mpmath"])
 def test_python_code_stands_alone_and_does_not_overflow(backend):
-    laws = {role: "exponential(rate=2)" for role in ROLES} | {"service": "erlang(k=3, rate=5)", "life": "erlang(k=2, rate=1)"}
+    laws = dict.fromkeys(ROLES, "exponential(rate=2)") | {
+        "service": "erlang(k=3, rate=5)",
+        "life": "erlang(k=2, rate=1)",
+    }
     code = sm.derive("age-maintenance", "p_idle", laws=laws).python(backend)
     assert not re.search("import (semimarkov|sympy)", code)
     exec(code, names := {})
@@ -150,7 +163,9 @@ def test_json_formulas_are_read_by_sympify(cli):
 
 
 def test_thirty_digits():
-    result = sm.evaluate("renewal", "renewal_function", digits=30, laws={"life": "erlang(k=2, rate=1)"}, values={"t": 1})
+    result = sm.evaluate(
+        "renewal", "renewal_function", digits=30, laws={"life": "erlang(k=2, rate=1)"}, values={"t": 1}
+    )
     with mpmath.workdps(40):
         assert abs(result["renewal_function"] - (1 + mpmath.exp(-2)) / 4) < 1e-30
 

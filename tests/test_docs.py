@@ -20,7 +20,9 @@ def test_examples_run_and_print_what_they_show(page, cli):
     for text in blocks(page, "toml"):
         Path(text.split("\n")[0].removeprefix("# ")).write_text(text, encoding="utf-8")
     exec("\n".join(blocks(page, "python")), {})
-    for command, *shown in (part.strip().split("\n") for block in blocks(page, "console") for part in block.split("$ ")[1:]):
+    for command, *shown in (
+        part.strip().split("\n") for block in blocks(page, "console") for part in block.split("$ ")[1:]
+    ):
         result = cli(*shlex.split(command)[1:])
         assert result.exit_code == (bool(shown) and shown[0].startswith("refuted")), command
         for line in shown:

@@ -57,16 +57,24 @@ def test_a_law_may_be_a_family_a_density_or_from_scipy():
     [
         {"repair": "deterministic(value=0.3)", "maintenance": "deterministic(value=0)"},
         {"life": "lognormal(mu=1, sigma=0.7)", "service": "uniform(low=0.1, high=0.4)"},
-        {"arrival": "hyperexponential(probabilities=[0.3, 0.7], rates=[1, 9])", "service": "coxian(rates=[5, 3], probabilities=[0.4])"},
+        {
+            "arrival": "hyperexponential(probabilities=[0.3, 0.7], rates=[1, 9])",
+            "service": "coxian(rates=[5, 3], probabilities=[0.4])",
+        },
     ],
 )
 def test_other_laws_agree_with_simulation(laws):
     names = ["p_idle", "lost", "profit"]
-    exact, run = sm.evaluate("age-maintenance", names, laws=laws, **PAPER), sm.simulate("age-maintenance", names, laws=laws, cycles=20_000, **PAPER)
+    exact, run = (
+        sm.evaluate("age-maintenance", names, laws=laws, **PAPER),
+        sm.simulate("age-maintenance", names, laws=laws, cycles=20_000, **PAPER),
+    )
     assert all(abs(run[q] - exact[q]) < 4 * run.errors[q] for q in names)
 
 
-@pytest.mark.parametrize("role, law", [("service", "deterministic(value=1)"), ("repair", stats.pareto(0.8)), ("life", stats.norm())])
+@pytest.mark.parametrize(
+    "role, law", [("service", "deterministic(value=1)"), ("repair", stats.pareto(0.8)), ("life", stats.norm())]
+)
 def test_a_law_that_breaks_a_hypothesis_is_refused_by_name(role, law):
     with pytest.raises(sm.InputError, match=role):
         sm.evaluate("age-maintenance", "profit", laws={role: law}, **PAPER)
@@ -114,7 +122,14 @@ def test_memory_does_not_grow_with_the_cycles(root):
 
 def test_a_sweep_is_the_same_in_parallel(tmp_path):
     for jobs in (1, 2):
-        sm.sweep("age-maintenance", {"life.shape": "2,3"}, minimize="cost", jobs=jobs, output=tmp_path / f"{jobs}.csv", **PAPER)
+        sm.sweep(
+            "age-maintenance",
+            {"life.shape": "2,3"},
+            minimize="cost",
+            jobs=jobs,
+            output=tmp_path / f"{jobs}.csv",
+            **PAPER,
+        )
     lines = (tmp_path / "1.csv").read_text().splitlines()
     assert lines == (tmp_path / "2.csv").read_text().splitlines()
     assert float(lines[2].split(",")[1]) == approx(4.161496)
@@ -133,7 +148,9 @@ def test_a_reliable_fleet_loses_as_erlang_s_formula_says():
 def test_phase_merging_is_right_for_fast_repair(tmp_path):
     def gap(mean):
         unit = f'life = "erlang(k=2, mean=10)"\nrepair = "exponential(mean={mean})"\ncost = 1\n'
-        text = f'[laws]\nmaintenance = "exponential(mean={mean})"\n[values]\ntau = 6\nincome = 1\nmaintenance_cost = 1\n'
+        text = (
+            f'[laws]\nmaintenance = "exponential(mean={mean})"\n[values]\ntau = 6\nincome = 1\nmaintenance_cost = 1\n'
+        )
         (path := tmp_path / f"{mean}.toml").write_text(text + f"[[series]]\n{unit}" * 2 + f"[[parallel]]\n{unit}" * 2)
         real = sm.simulate("series-parallel", "availability", scenario=path, cycles=200_000)["availability"]
         return abs((1 - sm.evaluate("series-parallel", "availability", scenario=path)["availability"]) / (1 - real) - 1)

@@ -61,7 +61,9 @@ def test_a_transition_density_may_be_given_directly():
     start.to(waiting(x), after=1, density=life.pdf(x), over=x)
     waiting.to(start, after=x)
     assert sm.prove(model, "p_up = 1/(1 + life.mean)").status == "proved"
-    assert sm.simulate(model, "p_up", laws={"life": "erlang(k=2, mean=3)"}, cycles=20_000)["p_up"] == approx(0.25, abs=0.01)
+    assert sm.simulate(model, "p_up", laws={"life": "erlang(k=2, mean=3)"}, cycles=20_000)["p_up"] == approx(
+        0.25, abs=0.01
+    )
 
 
 def test_outside_its_class_solve_says_why_and_simulate_works():
@@ -81,7 +83,11 @@ def test_outside_its_class_solve_says_why_and_simulate_works():
 @pytest.mark.parametrize(
     "old, new, words",
     [
-        ("working.race({failure: hidden(tau - failure), tau: sound})", "working.to(sound, after=tau, when=failure > tau)", ["working", "sum"]),
+        (
+            "working.race({failure: hidden(tau - failure), tau: sound})",
+            "working.to(sound, after=tau, when=failure > tau)",
+            ["working", "sum"],
+        ),
         ("hidden(tau - failure)", "hidden(tau + failure)", ["hidden", "domain"]),
         ("hidden(tau - failure)", "hidden()", ["mine.py:19", "coordinate"]),
         ("after=repair.draw()", "after=repiar.draw()", ["mine.py:23", "repiar"]),

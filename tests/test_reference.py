@@ -36,7 +36,14 @@ class TestAgeMaintenance:
         assert [values[q] for q in names] == approx(PAPER[tau], rel=2e-8)
 
     def test_the_three_optima(self):
-        both = sm.optimize("age-maintenance", example="paper", maximize="profit", minimize="cost", method="weighted", weights=[0.2, 0.8])
+        both = sm.optimize(
+            "age-maintenance",
+            example="paper",
+            maximize="profit",
+            minimize="cost",
+            method="weighted",
+            weights=[0.2, 0.8],
+        )
         assert both.tau == approx(5.0986, abs=1e-4)
         assert both.individual == approx({"profit": 7.5871, "cost": 4.161496}, rel=1e-5)
         assert [end for span in both.pareto for end in span] == approx([4.161496, 7.5871], rel=1e-5)
@@ -44,7 +51,9 @@ class TestAgeMaintenance:
     @staticmethod
     def replacement(life):
         laws = {"life": life, "repair": "exponential(mean=1)", "maintenance": "exponential(mean=1)"}
-        return sm.optimize("age-maintenance", minimize="cost", laws=laws, values={"repair_cost": 4, "maintenance_cost": 0.5})
+        return sm.optimize(
+            "age-maintenance", minimize="cost", laws=laws, values={"repair_cost": 4, "maintenance_cost": 0.5}
+        )
 
     @pytest.mark.parametrize("scale", [0.1, 1, 10, 100, 1e3, 1e4, 1e5])
     def test_age_replacement_in_any_time_unit(self, scale):
@@ -58,7 +67,10 @@ class TestAgeMaintenance:
 
     @pytest.mark.parametrize(
         "arrival, service, loss",
-        [("erlang(k=2, rate=2)", "erlang(k=3, rate=4)", 17 / 49), ("exponential(rate=2)", "uniform(low=1, high=2)", 3 / 4)],
+        [
+            ("erlang(k=2, rate=2)", "erlang(k=3, rate=4)", 17 / 49),
+            ("exponential(rate=2)", "uniform(low=1, high=2)", 3 / 4),
+        ],
     )
     def test_a_reliable_queue(self, arrival, service, loss):
         laws = {"arrival": arrival, "service": service, "life": "exponential(mean=1e9)"}
@@ -104,9 +116,18 @@ def test_optima(name, example, goal, tau, value):
         at("minimal-repair", "thesis", {"tau": "inf"}, {"profit": 131.22084, "cost_per_uptime": 49.73315}),
         at("block-maintenance", "thesis", {"tau": "inf"}, {"profit": 158.79266, "cost_per_uptime": 24.93321}),
         at("standby-lab", "thesis", {"tau": 168}, {"profit": 552.7691, "cost": 231.4519, "availability": 0.922255}),
-        at("series-parallel", "paper", {"tau": "inf"}, {"availability": 0.840984, "profit": 7.680007, "cost": 0.867828}),
-        at("conflict-tasks", "example-2", {}, {"stability": 0.923645, "t_schedule": 5.263158, "undisturbed": 0.1381484}),
-        at("conflict-tasks", "example-3", {}, {"task_time_sd": 8.66642, "exhaustion_mean": 1700, "exhaustion_sd": 67.9154}),
+        at(
+            "series-parallel", "paper", {"tau": "inf"}, {"availability": 0.840984, "profit": 7.680007, "cost": 0.867828}
+        ),
+        at(
+            "conflict-tasks", "example-2", {}, {"stability": 0.923645, "t_schedule": 5.263158, "undisturbed": 0.1381484}
+        ),
+        at(
+            "conflict-tasks",
+            "example-3",
+            {},
+            {"task_time_sd": 8.66642, "exhaustion_mean": 1700, "exhaustion_sd": 67.9154},
+        ),
     ],
 )
 def test_values(name, example, values, expected):
@@ -115,7 +136,9 @@ def test_values(name, example, values, expected):
 
 @pytest.mark.xdist_group("deferred-maintenance")
 def test_the_compromises_of_the_uav():
-    best = sm.optimize("deferred-maintenance", example="uav", maximize=["profit", "p_idle"], minimize=["cost_per_uptime", "p_down"])
+    best = sm.optimize(
+        "deferred-maintenance", example="uav", maximize=["profit", "p_idle"], minimize=["cost_per_uptime", "p_down"]
+    )
     curves = {"profit": (5, 49), "cost_per_uptime": (5, 3.5), "p_idle": (500, 0.185), "p_down": (120, 0.07)}
     found = [best.tau, best.using("multiplicative").tau, best.using("maximin").tau, best.using("fuzzy", curves).tau]
     assert found == approx([170.0222, 115.075, 123.618, 146.370], abs=1e-3)
@@ -124,7 +147,9 @@ def test_the_compromises_of_the_uav():
 @pytest.mark.xdist_group("minimal-repair")
 def test_minimal_and_full_repair_coincide_for_an_exponential_life():
     given = {"example": "thesis", "laws": {"life": "exponential(mean=9)"}, "values": {"tau": 7}}
-    block, minimal = (sm.evaluate(name, ["profit", "p_idle", "lost"], **given) for name in ("block-maintenance", "minimal-repair"))
+    block, minimal = (
+        sm.evaluate(name, ["profit", "p_idle", "lost"], **given) for name in ("block-maintenance", "minimal-repair")
+    )
     assert minimal.values == approx(block.values, rel=1e-9)
 
 
@@ -135,7 +160,12 @@ def test_minimal_and_full_repair_coincide_for_an_exponential_life():
         ("gamma(shape=0.5, rate=1)", 20, 40.5, 1e-9),
         ("weibull(shape=3, scale=10)", 20, 1.8010752569, 1e-9),
         ("weibull(shape=0.5, scale=1)", 20, 11.8468132540, 1e-9),
-        ("weibull(shape=2.101349, mean=1)", 0.4, 0.1087, 1e-4),  # Tijms, A First Course in Stochastic Models, Table 8.1.1
+        (
+            "weibull(shape=2.101349, mean=1)",
+            0.4,
+            0.1087,
+            1e-4,
+        ),  # Tijms, A First Course in Stochastic Models, Table 8.1.1
         ("weibull(shape=2.101349, mean=1)", 1, 0.6091, 1e-4),
         ("weibull(shape=2.101349, mean=1)", 2, 1.627, 1e-3),
         ("uniform(low=0, high=1)", 1, math.e - 1, 1e-9),

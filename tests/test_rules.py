@@ -35,13 +35,17 @@ STRATEGIES = [
 def random_integral(rng):
     near = [a.pdf, a.sf, a.renewal_density, b.pdf, b.cdf, b.renewal, lambda s: s, lambda s: sp.exp(-s), b.hazard]
     first, second, third = rng.choices(near, k=3)
-    return rng.choice([
-        integral(lambda s: first(s) * second(t - s), 0, t),
-        integral(lambda s: a.renewal_density(s) * rng.choice([a.pdf, a.sf])(t - s + rng.choice([0, x])) * third(t), 0, t),
-        integral(lambda s: first(s) * b.sf(s + t) * s ** rng.randint(0, 1), 0, sp.oo),
-        integral(lambda s: a.residual(t, s) * rng.choice([1, s, b.sf(s)]), rng.choice([0, x]), sp.oo),
-        integral(lambda s: a.thinned(s, keep=p) * p(s) * rng.choice([a.pdf, a.sf, b.sf])(t - s), 0, t),
-    ])  # fmt: skip
+    return rng.choice(
+        [
+            integral(lambda s: first(s) * second(t - s), 0, t),
+            integral(
+                lambda s: a.renewal_density(s) * rng.choice([a.pdf, a.sf])(t - s + rng.choice([0, x])) * third(t), 0, t
+            ),
+            integral(lambda s: first(s) * b.sf(s + t) * s ** rng.randint(0, 1), 0, sp.oo),
+            integral(lambda s: a.residual(t, s) * rng.choice([1, s, b.sf(s)]), rng.choice([0, x]), sp.oo),
+            integral(lambda s: a.thinned(s, keep=p) * p(s) * rng.choice([a.pdf, a.sf, b.sf])(t - s), 0, t),
+        ]
+    )
 
 
 @cache

@@ -24,7 +24,9 @@ def walked(label: str, printed: str, optimum: float, step: float) -> Figure:
     return Figure(f"{label}, plus 2 steps of {step:g}", printed, optimum + 2 * step, step)
 
 
-def table(model: Model, name: str, compute: Callable[[], list[Figure]], source: str, errata: Mapping[str, Sequence[str]]) -> None:
+def table(
+    model: Model, name: str, compute: Callable[[], list[Figure]], source: str, errata: Mapping[str, Sequence[str]]
+) -> None:
     """Check a table. `errata` gives, for each cause, the labels of the cells that are known to differ."""
     figures, known = cache(compute), {label for labels in errata.values() for label in labels}
 
@@ -34,4 +36,9 @@ def table(model: Model, name: str, compute: Callable[[], list[Figure]], source: 
 
     model.check(name, lambda: [figure for figure in figures() if figure.label not in known], source)
     for number, (cause, labels) in enumerate(errata.items(), 1):
-        model.check(f"{name}: cells that differ" + f" ({number})" * (len(errata) > 1), partial(cells, labels), source, cause=cause)
+        model.check(
+            f"{name}: cells that differ" + f" ({number})" * (len(errata) > 1),
+            partial(cells, labels),
+            source,
+            cause=cause,
+        )

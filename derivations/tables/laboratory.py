@@ -14,7 +14,9 @@ from semimarkov import Figure, Model
 NAMES = ("profit", "cost", "availability", "p_critical")
 GOAL = {"maximize": ["profit", "availability"], "minimize": ["cost", "p_critical"], "example": "thesis"}
 COSTS = range(700, 2200, 100)
-CAUSE = "The listing cuts its series at 20 terms, and divides by the constant p = 0.63 where the function p(tau) belongs."
+CAUSE = (
+    "The listing cuts its series at 20 terms, and divides by the constant p = 0.63 where the function p(tau) belongs."
+)
 ADDITIVE = "76.34 76.82 77.32 77.78 78.25 78.72 79.20 79.66 80.13 80.59 81.05 81.51 81.97 82.42 82.88"
 
 
@@ -50,7 +52,10 @@ def record(model: Model) -> None:
         figures = row("at 168", values(168.0), dict(zip(NAMES, ["550.90", "233.20", "0.922", "0.028"], strict=True)))
         printed = [("608.06", "76.42"), ("177.75", "75.90"), ("0.944", "68.90"), ("0.023", "83.30")]
         for name, (value, tau) in zip(NAMES, printed, strict=True):
-            figures += [Figure(f"best {name}", value, values(periods[name])[name]), Figure("at tau", tau, periods[name])]
+            figures += [
+                Figure(f"best {name}", value, values(periods[name])[name]),
+                Figure("at tau", tau, periods[name]),
+            ]
         return figures
 
     def listed() -> list[Figure]:
@@ -58,7 +63,9 @@ def record(model: Model) -> None:
 
         grid = np.arange(24, 200, 0.001)
         curves = as_listed(grid)
-        return table_4_1(as_listed, {q: float(grid[np.argmax(curves[q] * (1 if q in GOAL["maximize"] else -1))]) for q in NAMES})
+        return table_4_1(
+            as_listed, {q: float(grid[np.argmax(curves[q] * (1 if q in GOAL["maximize"] else -1))]) for q in NAMES}
+        )
 
     def exact(tau: float, **values: Any) -> sm.Evaluation:
         return sm.evaluate(model, NAMES, digits=6, example="thesis", values={"tau": tau, **values})
@@ -66,8 +73,15 @@ def record(model: Model) -> None:
     source = "section 4.3"
     model.check("Table 4.1, with the listing's two slips repeated", listed, source)
     model.check("Table 4.1", lambda: table_4_1(exact, best().individual), source, cause=CAUSE)
-    model.check("Table 4.2, additive periods", lambda: column("tau, maintenance cost", COSTS, ADDITIVE, (best(c).tau for c in COSTS)), source, cause=CAUSE)
     model.check(
-        "the calibration share q = 0.27 in the text", lambda: row("at 168", exact(168, p=0.73), {"profit": "550.90", "availability": "0.922"}), source,
+        "Table 4.2, additive periods",
+        lambda: column("tau, maintenance cost", COSTS, ADDITIVE, (best(c).tau for c in COSTS)),
+        source,
+        cause=CAUSE,
+    )
+    model.check(
+        "the calibration share q = 0.27 in the text",
+        lambda: row("at 168", exact(168, p=0.73), {"profit": "550.90", "availability": "0.922"}),
+        source,
         cause="The text gives q = 0.27 with p = 0.63, which do not sum to 1. The printed results use q = 0.37.",
-    )  # fmt: skip
+    )

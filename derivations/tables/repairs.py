@@ -15,7 +15,9 @@ GRID = 0.05
 
 def _at(model: Any, tau: Any, printed: str) -> list[Figure]:
     values = sm.evaluate(model, NAMES, example="thesis", values={"tau": tau})
-    return row(f"at {float(tau):.5g}", values, {q: text for q, text in zip(NAMES, printed.split(), strict=True) if text != "-"})
+    return row(
+        f"at {float(tau):.5g}", values, {q: text for q, text in zip(NAMES, printed.split(), strict=True) if text != "-"}
+    )
 
 
 def _optima(model: Model, printed: dict[str, tuple[str, str]]) -> list[Figure]:
@@ -29,13 +31,21 @@ def _optima(model: Model, printed: dict[str, tuple[str, str]]) -> list[Figure]:
 
 def record_full(model: Model) -> None:
     """Add the checks for full repair."""
-    printed = {"profit": ("37.35", "159.19 - -"), "cost_per_uptime": ("19.18", "- 22.15 -"), "p_idle": ("inf", "158.79 24.93 0.370")}
+    printed = {
+        "profit": ("37.35", "159.19 - -"),
+        "cost_per_uptime": ("19.18", "- 22.15 -"),
+        "p_idle": ("inf", "158.79 24.93 0.370"),
+    }
     model.check("Table 3.11, full repair", lambda: _optima(model, printed) + _at(model, 24.7, "158.94 22.31 -"), SOURCE)
 
 
 def record_minimal(model: Model) -> None:
     """Add the checks for minimal repair."""
-    printed = {"profit": ("20.16", "156.82 - -"), "cost_per_uptime": ("15.25", "- 23.21 -"), "p_idle": ("37.33", "- - 0.368")}
+    printed = {
+        "profit": ("20.16", "156.82 - -"),
+        "cost_per_uptime": ("15.25", "- 23.21 -"),
+        "p_idle": ("37.33", "- - 0.368"),
+    }
     costs = range(1400, 300, -150)
 
     def additive(cost: int) -> float:
@@ -48,12 +58,22 @@ def record_minimal(model: Model) -> None:
 
         return sm.optimize(model, method=score, values=values, **GOAL).tau
 
-    table(model, "Table 3.11, minimal repair", lambda: _optima(model, printed) + _at(model, 1e4, "131.80 49.20 0.365"), SOURCE, {
-        "The listing searches on a grid, and the curves are flat there: the best values agree.": [f"tau of best {q}" for q in NAMES],
-    })  # fmt: skip
+    table(
+        model,
+        "Table 3.11, minimal repair",
+        lambda: _optima(model, printed) + _at(model, 1e4, "131.80 49.20 0.365"),
+        SOURCE,
+        {
+            "The listing searches on a grid, and the curves are flat there: the best values agree.": [
+                f"tau of best {q}" for q in NAMES
+            ],
+        },
+    )
     model.check(
         "Table 3.12, by the listing's compromise",
-        lambda: column("tau, repair cost", costs, "24.70 26.22 28.01 30.07 32.55 35.56 39.35 44.16", map(additive, costs), GRID),
+        lambda: column(
+            "tau, repair cost", costs, "24.70 26.22 28.01 30.07 32.55 35.56 39.35 44.16", map(additive, costs), GRID
+        ),
         SOURCE,
     )
     model.check(

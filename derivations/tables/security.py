@@ -26,11 +26,19 @@ def record(model: Model) -> None:
         return sm.evaluate(model, NAMES, example="thesis", values={"tau": days, **values})
 
     def three(title: str, hours: float, printed: str, **values: Any) -> list[Figure]:
-        return row(title, at(hours / 24, **values), {q: text for q, text in zip(NAMES, printed.split(), strict=True) if text != "-"})
+        return row(
+            title,
+            at(hours / 24, **values),
+            {q: text for q, text in zip(NAMES, printed.split(), strict=True) if text != "-"},
+        )
 
     def optima(printed: str, title: str = "", **values: Any) -> list[Figure]:
         periods, texts = best(**values).individual, iter(printed.split())
-        pairs = [pair for q in NAMES[:2] for pair in [(f"best {q}", at(periods[q], **values)[q]), (f"tau of best {q}", 24 * periods[q])]]
+        pairs = [
+            pair
+            for q in NAMES[:2]
+            for pair in [(f"best {q}", at(periods[q], **values)[q]), (f"tau of best {q}", 24 * periods[q])]
+        ]
         return [Figure(label + title, text, x) for (label, x), text in zip(pairs, texts, strict=True)]
 
     def additive(**values: Any) -> float:
@@ -56,7 +64,11 @@ def record(model: Model) -> None:
 
     def table_3_8() -> list[Figure]:
         periods = [additive(resistance=p) for p in CONSTANTS]
-        printed = ["1219.69 1219.53 1168.74 1119.03 1080.10 1032.09", "200.72 191.09 226.21 263.25 292.35 330.64", "0.9706 0.9918 0.9956 0.9968 0.9979 0.9979"]
+        printed = [
+            "1219.69 1219.53 1168.74 1119.03 1080.10 1032.09",
+            "200.72 191.09 226.21 263.25 292.35 330.64",
+            "0.9706 0.9918 0.9956 0.9968 0.9979 0.9979",
+        ]
         return column("additive tau, p =", CONSTANTS, "29.42 15.50 11.76 9.84 8.64 7.66", periods) + [
             figure
             for name, text in zip(NAMES, printed, strict=True)
@@ -92,5 +104,21 @@ def record(model: Model) -> None:
         *(f"true {q}, p = {p}" for q in NAMES[:2] for p in CONSTANTS),
         *(f"true p_secure, p = {p}" for p in CONSTANTS[1:5]),
     ])  # fmt: skip
-    check("Table 3.10, exposure at 500", lambda: table_3_10(500, "1313.74 30.82 92.24 40.90", "24.41", "1305.14 112.97 0.9795", 24.01, "1303.94 114.26 0.9802"), ["additive tau", "cost at the maximin period"])
-    check("Table 3.10, exposure at 1200", lambda: table_3_10(1200, "1294.22 27.67 121.88 30.72", "21.84", "1284.67 134.05 0.9835", 22.8, "1287.79 131.25 0.9821"), ["tau of best cost", "additive tau", *(f"{q} at the {kind} period" for q in NAMES[:2] for kind in ("additive", "maximin"))])
+    check(
+        "Table 3.10, exposure at 500",
+        lambda: table_3_10(
+            500, "1313.74 30.82 92.24 40.90", "24.41", "1305.14 112.97 0.9795", 24.01, "1303.94 114.26 0.9802"
+        ),
+        ["additive tau", "cost at the maximin period"],
+    )
+    check(
+        "Table 3.10, exposure at 1200",
+        lambda: table_3_10(
+            1200, "1294.22 27.67 121.88 30.72", "21.84", "1284.67 134.05 0.9835", 22.8, "1287.79 131.25 0.9821"
+        ),
+        [
+            "tau of best cost",
+            "additive tau",
+            *(f"{q} at the {kind} period" for q in NAMES[:2] for kind in ("additive", "maximin")),
+        ],
+    )

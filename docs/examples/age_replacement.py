@@ -24,6 +24,10 @@ model.claim("availability", model["availability"], textbook, "Barlow and Proscha
 
 model.example(
     "demo",
-    laws={"life": "weibull(shape=3, scale=10)", "repair": "gamma(shape=2, mean=4)", "maintenance": "exponential(mean=0.5)"},
+    laws={
+        "life": "weibull(shape=3, scale=10)",
+        "repair": "gamma(shape=2, mean=4)",
+        "maintenance": "exponential(mean=0.5)",
+    },
     values={"tau": 4},
 )

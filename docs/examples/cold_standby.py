@@ -22,6 +22,8 @@ down.to(single, after=x)
 model.quantity("availability", model["p_up"], "long-run fraction of time at work", "K")
 
 transform = integral(lambda t: exp(-rate * t) * repair.pdf(t), 0, oo)
-model.claim("availability", model["availability"], 1 / (transform + rate * repair.mean), "Birolini, Reliability Engineering")
+model.claim(
+    "availability", model["availability"], 1 / (transform + rate * repair.mean), "Birolini, Reliability Engineering"
+)
 
 model.example("demo", laws={"repair": "weibull(shape=2, scale=1)"}, values={"lambda": 0.2})

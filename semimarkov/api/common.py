@@ -95,7 +95,9 @@ def workers(jobs: int, executor: Executor | None = None) -> Iterator[Executor | 
         yield executor
         return
     before = set(multiprocessing.active_children())
-    with ProcessPoolExecutor(min(jobs, 61, 4 * (os.cpu_count() or 1)), initializer=_leave_interrupts_to_the_parent) as pool:
+    with ProcessPoolExecutor(
+        min(jobs, 61, 4 * (os.cpu_count() or 1)), initializer=_leave_interrupts_to_the_parent
+    ) as pool:
         try:
             yield pool
         except BaseException:

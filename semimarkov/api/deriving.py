@@ -54,16 +54,33 @@ class Formulas(Result):
 
     def document(self) -> Document:
         sign, s = "~" if self.model.approximation else "=", sp.Symbol("s", positive=True)
-        document = Document([Equation(self._left(name), e, sign) for name, e in self.formulas.items()], self.model.notation)
+        document = Document(
+            [Equation(self._left(name), e, sign) for name, e in self.formulas.items()], self.model.notation
+        )
         parts = [(part, e) for part, e in self.parts.items() if str(part) not in self.formulas]
         if parts:
-            s = s if not any(x.name == "s" for _, e in parts for x in e.free_symbols) else sp.Symbol("s_0", positive=True)
-            document.add(Paragraph("where"), *(Equation(part.xreplace({Y: s}), e.xreplace({Y: s}) if part.args else e) for part, e in parts))
+            s = (
+                s
+                if not any(x.name == "s" for _, e in parts for x in e.free_symbols)
+                else sp.Symbol("s_0", positive=True)
+            )
+            document.add(
+                Paragraph("where"),
+                *(Equation(part.xreplace({Y: s}), e.xreplace({Y: s}) if part.args else e) for part, e in parts),
+            )
         if self.excluded:
             document.add(Paragraph("These formulas need"), *(Equation(e, sp.S.Zero, "!=") for e in self.excluded))
             document.add(Paragraph("For such a coincidence, derive again with the same symbol or number in both laws."))
-        if any(name.startswith("rho(") for name in self.formulas) and self.model.start and not self.model.start.coordinates:
-            document.add(Paragraph(f"Densities have mass 1 on state {self.model.start.name}; the quantity visits is their total mass."))
+        if (
+            any(name.startswith("rho(") for name in self.formulas)
+            and self.model.start
+            and not self.model.start.coordinates
+        ):
+            document.add(
+                Paragraph(
+                    f"Densities have mass 1 on state {self.model.start.name}; the quantity visits is their total mass."
+                )
+            )
         document.add(*[Paragraph(self.model.approximation, "Approximations:")] * bool(self.model.approximation))
         return document
 
@@ -81,9 +98,15 @@ class Formulas(Result):
 
     def to_json(self) -> dict[str, Any]:
         functions = replace(self.derivation, parts={part: e for part, e in self.parts.items() if part.args})
-        printer = ForSympify({part: functions.whole(e) if functions.parts else e for part, e in self.parts.items() if not part.args})
+        printer = ForSympify(
+            {part: functions.whole(e) if functions.parts else e for part, e in self.parts.items() if not part.args}
+        )
         formulas = {name: printer.whole(functions.whole(e)) for name, e in self.formulas.items()}
-        return {"formulas": formulas, "nonzero": list(map(as_text, self.excluded)), "approximate": bool(self.model.approximation)}
+        return {
+            "formulas": formulas,
+            "nonzero": list(map(as_text, self.excluded)),
+            "approximate": bool(self.model.approximation),
+        }
 
 
 def derived(model: Model, inputs: Inputs, quantities: Names) -> Formulas:
@@ -92,13 +115,19 @@ def derived(model: Model, inputs: Inputs, quantities: Names) -> Formulas:
     for name in states:
         if name not in model.states:
             raise InputError(unknown("state", name, model.states))
-    others = [name for name in wanted if name not in {"rho", *(f"rho({state})" for state in states)} or name in model.quantities]
+    others = [
+        name
+        for name in wanted
+        if name not in {"rho", *(f"rho({state})" for state in states)} or name in model.quantities
+    ]
     states = list(model.states) if "rho" in wanted and "rho" not in others else states
     names = applicable(model, inputs.laws, others) if others or not wanted else []
     return Formulas(model, inputs, derivation.derive(model, inputs, names, states))
 
 
-def derive(model: ModelLike, quantities: Names = (), *, timeout: float | None = DEFAULT_TIMEOUT, **given: Unpack[Given]) -> Formulas:
+def derive(
+    model: ModelLike, quantities: Names = (), *, timeout: float | None = DEFAULT_TIMEOUT, **given: Unpack[Given]
+) -> Formulas:
     """Formulas for quantities; "rho(STATE)" is a stationary density, and "rho" all of them.
 
     Laws that are left out stay general.

@@ -42,10 +42,16 @@ class Evaluation(Result):
 
     def document(self) -> Document:
         if self.periods is None:
-            rows = [[q, self._text(x, self.errors[q]), f"{float(self.errors[q]):.1g}", self.model.descriptions.get(q, "")] for q, x in self.values.items()]
+            rows = [
+                [q, self._text(x, self.errors[q]), f"{float(self.errors[q]):.1g}", self.model.descriptions.get(q, "")]
+                for q, x in self.values.items()
+            ]
             document = Document([Table(["quantity", "value", "error", "meaning"], rows)])
         else:
-            rows = [[shown(tau), *(self._text(x[n], self.errors[q][n]) for q, x in self.values.items())] for n, tau in enumerate(self.periods)]
+            rows = [
+                [shown(tau), *(self._text(x[n], self.errors[q][n]) for q, x in self.values.items())]
+                for n, tau in enumerate(self.periods)
+            ]
             document = Document([Table(["period", *self.values], rows)])
         if self.skipped:
             needs = sorted({need for names in self.skipped.values() for need in names})
@@ -59,12 +65,17 @@ class Evaluation(Result):
                 return Decimal(mpmath.nstr(x, self.digits + 3))
             return [json_number(item) for item in x] if np.ndim(x) else json_number(x)
 
-        result = {"values": {q: number(x) for q, x in self.values.items()}, "errors": {q: number(np.float64(x)) for q, x in self.errors.items()}}
+        result = {
+            "values": {q: number(x) for q, x in self.values.items()},
+            "errors": {q: number(np.float64(x)) for q, x in self.errors.items()},
+        }
         result |= {} if self.periods is None else {"periods": number(self.periods)}
         return {**result, "approximate": bool(self.model.approximation)}
 
 
-def computable(model: Model, inputs: Inputs, quantities: Names, shortest: float = np.inf) -> tuple[Curves, dict[str, list[str]]]:
+def computable(
+    model: Model, inputs: Inputs, quantities: Names, shortest: float = np.inf
+) -> tuple[Curves, dict[str, list[str]]]:
     """Curves of the quantities. If none is named, those that lack only a parameter are left out and listed."""
     names = applicable(model, inputs.laws, quantities)
     curves = Curves(model, inputs, names, shortest)
@@ -72,13 +83,17 @@ def computable(model: Model, inputs: Inputs, quantities: Names, shortest: float 
     for name, needs in lacking.items():
         if listed(quantities) or len(lacking) == len(names) or set(needs) & {*model.laws, *model.functions}:
             raise missing_input(model, name, needs)
-    return (Curves(model, inputs, [name for name in names if name not in lacking], shortest) if lacking else curves), lacking
+    return (
+        Curves(model, inputs, [name for name in names if name not in lacking], shortest) if lacking else curves
+    ), lacking
 
 
 def missing_input(model: Model, name: str, needs: Sequence[str]) -> InputError:
     examples = f", or start from --example {next(iter(model.examples))}" if model.examples else ""
     if model.lists and any(need.startswith(tuple(model.lists)) and need.split("_")[0] in model.lists for need in needs):
-        return InputError(f"{name} needs the units. List them in a scenario file under [[{next(iter(model.lists))}]]{examples}.")
+        return InputError(
+            f"{name} needs the units. List them in a scenario file under [[{next(iter(model.lists))}]]{examples}."
+        )
     how = f"--law {needs[0]}=LAW" if needs[0] in model.laws else f"--set {needs[0]}=VALUE"
     return InputError(f"{name} needs {', '.join(needs)}. Give {'them' if needs[1:] else 'it'} as in {how}{examples}.")
 
@@ -93,14 +108,18 @@ def period_value(curves: Curves, inputs: Inputs) -> float:
     return float(inputs.values[name])
 
 
-def evaluated(model: Model, inputs: Inputs, quantities: Names = (), digits: int = 10, periods: Any = None) -> Evaluation:
+def evaluated(
+    model: Model, inputs: Inputs, quantities: Names = (), digits: int = 10, periods: Any = None
+) -> Evaluation:
     if not isinstance(digits, int) or digits < 1:
         raise InputError(f"the number of digits must be a whole number from 1 up, not {digits}.")
     points = None if periods is None else np.array(periods, dtype=float).ravel()
     if points is not None and (not len(points) or not (points > 0).all() or digits > FLOAT_DIGITS):
         raise InputError(f"a curve needs positive periods, and at most {FLOAT_DIGITS} digits.")
     given = [float(x) for name, x in inputs.values.items() if name in ("tau", "t") and x.is_number]
-    curves, skipped = computable(model, inputs, quantities, min(given + [np.inf]) if points is None else float(points.min()))
+    curves, skipped = computable(
+        model, inputs, quantities, min(given + [np.inf]) if points is None else float(points.min())
+    )
     at = [period_value(curves, inputs)] if points is None else list(points)
     if digits > FLOAT_DIGITS:
         from semimarkov.numeric.precise import precise
@@ -108,12 +127,24 @@ def evaluated(model: Model, inputs: Inputs, quantities: Names = (), digits: int 
         return Evaluation(model, *precise(model, inputs, curves.names, digits), digits, None, skipped)
     values, errors = estimate(model, inputs, curves, at, digits)
     if points is None:
-        return Evaluation(model, {q: float(x[0]) for q, x in values.items()}, {q: float(x[0]) for q, x in errors.items()}, digits, None, skipped)
+        return Evaluation(
+            model,
+            {q: float(x[0]) for q, x in values.items()},
+            {q: float(x[0]) for q, x in errors.items()},
+            digits,
+            None,
+            skipped,
+        )
     return Evaluation(model, values, errors, digits, points, skipped)
 
 
 def evaluate(
-    model: ModelLike, quantities: Names = (), *, digits: int = 10, periods: Sequence[float] | Any = None, **given: Unpack[Given]
+    model: ModelLike,
+    quantities: Names = (),
+    *,
+    digits: int = 10,
+    periods: Sequence[float] | Any = None,
+    **given: Unpack[Given],
 ) -> Evaluation:
     """The quantities for concrete laws. With `periods`, whole curves in tau, as arrays."""
     m, inputs = prepared(model, given, ["tau", "t"] if periods is not None else [])

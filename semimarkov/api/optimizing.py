@@ -98,11 +98,16 @@ class Optimum(Result):
     def gain(self) -> dict[str, float]:
         """The relative change of each quantity from no maintenance to this period."""
         with np.errstate(all="ignore"):
-            return {q: 0.0 if x == self.baseline[q] else float(np.float64(x - self.baseline[q]) / abs(self.baseline[q])) for q, x in self.values.items()}
+            return {
+                q: 0.0 if x == self.baseline[q] else float(np.float64(x - self.baseline[q]) / abs(self.baseline[q]))
+                for q, x in self.values.items()
+            }
 
     def _verdict(self) -> str:
         aims = " and ".join(f"{'the highest' if c.sense > 0 else 'the lowest'} {c.name}" for c in self.criteria)
-        aims += f", by the {self.method} compromise" * (len(self.criteria) > 1) + f", with {' and '.join(self.constraints)}" * bool(self.constraints)
+        aims += f", by the {self.method} compromise" * (
+            len(self.criteria) > 1
+        ) + f", with {' and '.join(self.constraints)}" * bool(self.constraints)
         if self.tau == math.inf:
             return f"Maintenance does not pay: no finite period does better than tau = inf for {aims}."
         if self.tau == 0:
@@ -112,23 +117,51 @@ class Optimum(Result):
     def document(self) -> Document:
         several = len(self.criteria) > 1
         rows = [
-            [q, shown(x, self.errors[q]), shown(self.baseline[q]), f"{self.gain[q]:+.3%}" if math.isfinite(self.gain[q]) else ""]
+            [
+                q,
+                shown(x, self.errors[q]),
+                shown(self.baseline[q]),
+                f"{self.gain[q]:+.3%}" if math.isfinite(self.gain[q]) else "",
+            ]
             + [shown(self.individual[q], digits=6) if q in self.individual else ""] * several
             for q, x in self.values.items()
         ]
-        document = Document([Paragraph(self._verdict()), Table(["quantity", "value", "with no maintenance", "change"] + ["its own best tau"] * several, rows)])
+        document = Document(
+            [
+                Paragraph(self._verdict()),
+                Table(["quantity", "value", "with no maintenance", "change"] + ["its own best tau"] * several, rows),
+            ]
+        )
         if several:
-            spans = (f"{shown(a, digits=5)} to {shown(b, digits=5)}" if a != b else shown(a, digits=5) for a, b in self.pareto)
+            spans = (
+                f"{shown(a, digits=5)} to {shown(b, digits=5)}" if a != b else shown(a, digits=5)
+                for a, b in self.pareto
+            )
             document.add(Paragraph(f"tau from {', '.join(spans)}.", "Pareto set:"))
         for title, tests in self.conditions.items():
-            outcome = "all hold, so it promises a finite optimum" if all(tests.values()) else "not all hold, so it promises nothing"
+            outcome = (
+                "all hold, so it promises a finite optimum"
+                if all(tests.values())
+                else "not all hold, so it promises nothing"
+            )
             document.add(Paragraph(f"{outcome}.", f"Sufficient conditions ({title}):"))
-            document.add(Table(["condition", "holds"], [[name, {True: "yes", False: "no", None: "cannot tell"}[holds]] for name, holds in tests.items()]))
+            document.add(
+                Table(
+                    ["condition", "holds"],
+                    [[name, {True: "yes", False: "no", None: "cannot tell"}[holds]] for name, holds in tests.items()],
+                )
+            )
         document.add(*[Paragraph(self.model.approximation, "Approximations:")] * bool(self.model.approximation))
         return document
 
     def to_json(self) -> dict[str, Any]:
-        tables = {"values": self.values, "errors": self.errors, "without_maintenance": self.baseline, "gain": self.gain, "individual": self.individual}
+        tables = {
+            "values": self.values,
+            "errors": self.errors,
+            "without_maintenance": self.baseline,
+            "gain": self.gain,
+            "individual": self.individual,
+        }
         return {
             "tau": json_number(self.tau),
             "tau_error": json_number(self.tau_error),
@@ -150,20 +183,29 @@ def _criteria(model: Model, goal: Goal) -> list[Criterion]:
     by_name = [given] * isinstance(given, Mapping) + [goal.get("memberships") or {}]
     for name in (name for table in by_name for name in table if name not in names):
         raise InputError(unknown("criterion", str(name), names))
-    weights = np.array([given[name] for name in names if name in given] if isinstance(given, Mapping) else given, dtype=float)
+    weights = np.array(
+        [given[name] for name in names if name in given] if isinstance(given, Mapping) else given, dtype=float
+    )
     if len(weights) != len(names) or not (np.isfinite(weights) & (weights > 0)).all():
         raise InputError(f"give one positive weight for each criterion: {', '.join(names)}.")
-    return [Criterion(name, sense, float(weight / weights.sum())) for (name, sense), weight in zip(senses, weights, strict=True)]
+    return [
+        Criterion(name, sense, float(weight / weights.sum()))
+        for (name, sense), weight in zip(senses, weights, strict=True)
+    ]
 
 
 def optimized(model: Model, inputs: Inputs, goal: Goal, quantities: Names = (), conditions: bool = True) -> Optimum:
     if "tau" not in model.parameters:
-        raise InputError(f"{model.name} has no parameter tau, so there is no period to optimise. Use evaluate or sweep.")
+        raise InputError(
+            f"{model.name} has no parameter tau, so there is no period to optimise. Use evaluate or sweep."
+        )
     criteria, method = _criteria(model, goal), goal.get("method") or "additive"
     constraints = [Constraint.parse(text, model) for text in listed(goal.get("constraints"))]
     names = list(dict.fromkeys([*(c.name for c in criteria), *(c.name for c in constraints), *listed(quantities)]))
     search = Search(computable(model, inputs, names)[0], constraints)
-    chosen = [condition for condition in model.conditions if conditions and condition.quantity in (c.name for c in criteria)]
+    chosen = [
+        condition for condition in model.conditions if conditions and condition.quantity in (c.name for c in criteria)
+    ]
     tests = {f"{c.quantity}, {c.source}".rstrip(", "): test_condition(model, inputs, c) for c in chosen}
     return Optimum(model, search, criteria, method, goal.get("memberships") or {}, tests)
 

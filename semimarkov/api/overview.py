@@ -7,7 +7,18 @@ import sympy as sp
 
 from semimarkov.api.common import ModelLike, prepared
 from semimarkov.errors import Undecided
-from semimarkov.export.document import Block, Document, Equation, Heading, Paragraph, Result, Span, Table, conditions, plain
+from semimarkov.export.document import (
+    Block,
+    Document,
+    Equation,
+    Heading,
+    Paragraph,
+    Result,
+    Span,
+    Table,
+    conditions,
+    plain,
+)
 from semimarkov.export.text import as_text
 from semimarkov.formulas.simplify import gathered, simplified
 from semimarkov.laws.functions import AGE, Step
@@ -71,64 +82,115 @@ class Overview(Result):
         m = self.model
 
         def about(name: str) -> str:
-            extra = f"fixed as {m.fixed[name]}" if name in m.fixed else f"by default {m.defaults[name]}" if name in m.defaults else ""
+            extra = (
+                f"fixed as {m.fixed[name]}"
+                if name in m.fixed
+                else f"by default {m.defaults[name]}"
+                if name in m.defaults
+                else ""
+            )
             return "; ".join(filter(None, [m.descriptions.get(name, ""), extra]))
 
         t = sp.Symbol("t")
         blocks: list[Block] = [Heading("Laws and parameters")]
-        rows = [[name, "law", about(name)] for name in m.laws] + [[name, "parameter", about(name)] for name in m.parameters]
-        blocks.append(Table(["name", "kind", "meaning"], rows + [[name, "function of t", about(name)] for name in m.functions]))
+        rows = [[name, "law", about(name)] for name in m.laws] + [
+            [name, "parameter", about(name)] for name in m.parameters
+        ]
+        blocks.append(
+            Table(["name", "kind", "meaning"], rows + [[name, "function of t", about(name)] for name in m.functions])
+        )
         blocks += [Equation(m.laws[name].pdf(t), pdf.expr.xreplace({AGE: t})) for name, pdf in m.composite.items()]
-        return blocks + [Paragraph(f"A scenario lists [[{title}]] units, each with {', '.join(keys)}.") for title, keys in m.lists.items()]
+        return blocks + [
+            Paragraph(f"A scenario lists [[{title}]] units, each with {', '.join(keys)}.")
+            for title, keys in m.lists.items()
+        ]
 
     def phase_space(self) -> list[Block]:
-        rows = [[s.name, _commas(s.coordinates) or "", conditions(s.domain) or "", ", ".join(s.groups), s.description] for s in self.chain.states.values()]
+        rows = [
+            [s.name, _commas(s.coordinates) or "", conditions(s.domain) or "", ", ".join(s.groups), s.description]
+            for s in self.chain.states.values()
+        ]
         keep = [n for n in range(5) if any(row[n] for row in rows)]
         header = ["state", "coordinates", "where", "group", "meaning"]
         intro = [Paragraph(f"For the instance {self.chain_name}:")] * bool(self.chain_name)
         return [Heading("States"), *intro, Table([header[n] for n in keep], [[row[n] for n in keep] for row in rows])]
 
     def dynamics(self) -> list[Block]:
-        moves = [[move.source.name, _destination(move), _condition(move), move.sojourn] for move in self.chain.transitions]
+        moves = [
+            [move.source.name, _destination(move), _condition(move), move.sojourn] for move in self.chain.transitions
+        ]
         blocks: list[Block] = [Heading("Transitions"), Table(["from", "to", "if", "after"], moves)]
-        for title, equations in [("Kernel", self.kernel), ("Mean sojourn times", self.sojourns), ("Balance equations", self.balance)]:
+        for title, equations in [
+            ("Kernel", self.kernel),
+            ("Mean sojourn times", self.sojourns),
+            ("Balance equations", self.balance),
+        ]:
             blocks += [Heading(title), *equations] * bool(equations)
         return blocks + [Paragraph(self.note, "undecided:")] * bool(self.note)
 
     def quantities(self) -> list[Block]:
         m = self.model
-        blocks: list[Block] = [Heading("Quantities"), Table(["name", "meaning"], [[q, m.descriptions.get(q, "")] for q in m.shown])]
+        blocks: list[Block] = [
+            Heading("Quantities"),
+            Table(["name", "meaning"], [[q, m.descriptions.get(q, "")] for q in m.shown]),
+        ]
         return blocks + [Paragraph(m.approximation, "Approximations:")] * bool(m.approximation)
 
     def document(self) -> Document:
         m = self.model
-        document = Document([Heading(f"{m.name}: {m.title}" if m.title != m.name else m.name), *prose(m.description)], {**self.chain.notation, **m.notation})
+        document = Document(
+            [Heading(f"{m.name}: {m.title}" if m.title != m.name else m.name), *prose(m.description)],
+            {**self.chain.notation, **m.notation},
+        )
         document.add(*[Paragraph(m.source, "Source:")] * bool(m.source), *self.names())
         document.add(*(self.phase_space() + self.dynamics() if self.chain.states else []), *self.quantities())
         if m.examples:
-            document.add(Heading("Examples"), Table(["name", "inputs"], [[name, e.description] for name, e in m.examples.items()]))
+            document.add(
+                Heading("Examples"),
+                Table(["name", "inputs"], [[name, e.description] for name, e in m.examples.items()]),
+            )
         return document
 
     def to_json(self) -> dict[str, Any]:
         m = self.model
 
         def equations(items: list[Equation]) -> list[dict[str, str]]:
-            return [{"left": as_text(e.left), "right": as_text(e.right), "where": plain(conditions(e.given))} for e in items]
+            return [
+                {"left": as_text(e.left), "right": as_text(e.right), "where": plain(conditions(e.given))} for e in items
+            ]
 
         return {
-            "name": m.name, "title": m.title, "source": m.source,
-            "laws": list(m.laws), "parameters": list(m.parameters), "functions": list(m.functions),
+            "name": m.name,
+            "title": m.title,
+            "source": m.source,
+            "laws": list(m.laws),
+            "parameters": list(m.parameters),
+            "functions": list(m.functions),
             "states": [
-                {"name": s.name, "coordinates": list(map(str, s.coordinates)), "where": plain(conditions(s.domain)), "groups": list(s.groups)}
+                {
+                    "name": s.name,
+                    "coordinates": list(map(str, s.coordinates)),
+                    "where": plain(conditions(s.domain)),
+                    "groups": list(s.groups),
+                }
                 for s in self.chain.states.values()
             ],
             "transitions": [
-                {"from": t.source.name, "to": t.target.name, "at": list(map(as_text, t.point)), "if": plain(_condition(t)), "after": as_text(t.sojourn)}
+                {
+                    "from": t.source.name,
+                    "to": t.target.name,
+                    "at": list(map(as_text, t.point)),
+                    "if": plain(_condition(t)),
+                    "after": as_text(t.sojourn),
+                }
                 for t in self.chain.transitions
             ],
-            "kernel": equations(self.kernel), "sojourns": equations(self.sojourns), "balance": equations(self.balance),
-            "quantities": m.shown, "examples": list(m.examples),
-        }  # fmt: skip
+            "kernel": equations(self.kernel),
+            "sojourns": equations(self.sojourns),
+            "balance": equations(self.balance),
+            "quantities": m.shown,
+            "examples": list(m.examples),
+        }
 
 
 def show(model: ModelLike, *, timeout: float | None = None, **given: Unpack[Given]) -> Overview:
@@ -142,7 +204,9 @@ def show(model: ModelLike, *, timeout: float | None = None, **given: Unpack[Give
             for state in chain.states.values():
                 announce(f"deriving the equations of state {state.name}")
                 result.kernel += _kernel(chain, state)
-                result.sojourns.append(Equation(state.sojourn(), _tidy(chain, kernel.sojourn(state, state.coordinates), state.domain)))
+                result.sojourns.append(
+                    Equation(state.sojourn(), _tidy(chain, kernel.sojourn(state, state.coordinates), state.domain))
+                )
                 result.balance.append(Equation(state.rho(), gathered(balance_equation(chain, state))))
     except Undecided as error:
         result.note = f"not every equation could be derived: {error}."

@@ -27,19 +27,31 @@ def until(model: Model, group: str) -> Model:
     if group not in model.groups:
         raise InputError(unknown("group", group, model.groups))
     if model.start is None or model.start.name in model.groups[group]:
-        raise InputError(f"the process starts in '{group}', so it takes no time to get there. Name a group of failed states.")
+        raise InputError(
+            f"the process starts in '{group}', so it takes no time to get there. Name a group of failed states."
+        )
     wellformed.check(model)
     stopped = Model(model.name, model.title, model.source)
     for table in ("laws", "fixed", "composite", "parameters", "defaults", "functions", "notation"):
         getattr(stopped, table).update(getattr(model, table))
-    ahead = wellformed.reachable(model.start, [move for move in model.transitions if move.target.name not in model.groups[group]])
+    ahead = wellformed.reachable(
+        model.start, [move for move in model.transitions if move.target.name not in model.groups[group]]
+    )
     for state in (s for s in model.states.values() if s is model.start or s in ahead):
         stopped.state(state.name, *state.coordinates).domain = state.domain
     for name, state in stopped.states.items():
         for move in model.states[name].transitions:
             fails = move.target.name in model.groups[group]
             target = stopped.states[model.start.name if fails else move.target.name]
-            state.transitions.append(replace(move, source=state, target=target, point=() if fails else move.point, counts={"failures": sp.Integer(fails)}))
+            state.transitions.append(
+                replace(
+                    move,
+                    source=state,
+                    target=target,
+                    point=() if fails else move.point,
+                    counts={"failures": sp.Integer(fails)},
+                )
+            )
     # By Wald's identity, the wait is the mean cycle over the probability that a cycle ends in failure.
     failures = stopped.count("failures", latex="q", auxiliary=True)
     stopped.quantity("mttf", stopped["cycle"] / failures, f"mean time from the start until '{group}'", r"\mathrm{MTTF}")
@@ -59,11 +71,17 @@ class Passage(Formulas):
         return document
 
     def to_json(self) -> dict[str, Any]:
-        numbers = {} if self.value is None else {"values": {"mttf": json_number(self.value)}, "errors": {"mttf": json_number(self.error)}}
+        numbers = (
+            {}
+            if self.value is None
+            else {"values": {"mttf": json_number(self.value)}, "errors": {"mttf": json_number(self.error)}}
+        )
         return super().to_json() | numbers
 
 
-def mean_time_to(model: ModelLike, group: str, *, timeout: float | None = DEFAULT_TIMEOUT, **given: Unpack[Given]) -> Passage:
+def mean_time_to(
+    model: ModelLike, group: str, *, timeout: float | None = DEFAULT_TIMEOUT, **given: Unpack[Given]
+) -> Passage:
     """The mean time from the first state until the process first enters a group, derived from the kernel."""
     m, inputs = prepared(model, given)
     with time_limit(timeout):
@@ -92,19 +110,33 @@ class Transient(Result):
 
     def document(self) -> Document:
         document = Document([], self.model.notation)
-        for title, table, head, x in [("Laplace transforms", self.transforms, "L", self.s), ("Probabilities", self.probabilities, "P", self.t)]:
-            document.add(*[Heading(title)] * bool(table), *(Equation(sp.Function(f"{head}_{name}")(x), e) for name, e in table.items()))
+        for title, table, head, x in [
+            ("Laplace transforms", self.transforms, "L", self.s),
+            ("Probabilities", self.probabilities, "P", self.t),
+        ]:
+            document.add(
+                *[Heading(title)] * bool(table),
+                *(Equation(sp.Function(f"{head}_{name}")(x), e) for name, e in table.items()),
+            )
         if self.times:
-            rows = [[shown(t), *(shown(x[n], self.errors[name][n]) for name, x in self.values.items())] for n, t in enumerate(self.times)]
+            rows = [
+                [shown(t), *(shown(x[n], self.errors[name][n]) for name, x in self.values.items())]
+                for n, t in enumerate(self.times)
+            ]
             document.add(Heading("Values"), Table(["time", *self.values], rows))
         return document
 
     def to_json(self) -> dict[str, Any]:
-        tables = {key: {name: ForSympify({}).whole(e) for name, e in table.items()} for key, table in [("transforms", self.transforms), ("formulas", self.probabilities)]}
+        tables = {
+            key: {name: ForSympify({}).whole(e) for name, e in table.items()}
+            for key, table in [("transforms", self.transforms), ("formulas", self.probabilities)]
+        }
         return {**tables, "times": self.times, "values": self.values, "errors": self.errors}
 
 
-def transient(model: ModelLike, times: Sequence[float] = (), *, timeout: float | None = DEFAULT_TIMEOUT, **given: Unpack[Given]) -> Transient:
+def transient(
+    model: ModelLike, times: Sequence[float] = (), *, timeout: float | None = DEFAULT_TIMEOUT, **given: Unpack[Given]
+) -> Transient:
     """The probability of each state of a finite model at time t, from the first state at time 0."""
     m, inputs = prepared(model, given)
     if not m.states or any(state.coordinates for state in m.states.values()):

@@ -58,8 +58,22 @@ def _axis(search: Search, marks: Sequence[float], upto: float | None) -> Array:
     if upto is None:
         finite = [mark for mark in marks if 0 < mark < np.inf]
         with np.errstate(all="ignore"):
-            far = np.any([np.abs(v[:-1] - v[-1]) > 0.01 * np.abs(v[-1]) for v in search.values.values() if np.isfinite(v[-1]) and v[-1]] or [[False]], axis=0)
-        upto = 2.8 * max(finite) if finite else 1.5 * search.periods[np.flatnonzero(far).max()] if far.any() else search.curves.span()[1] / 5
+            far = np.any(
+                [
+                    np.abs(v[:-1] - v[-1]) > 0.01 * np.abs(v[-1])
+                    for v in search.values.values()
+                    if np.isfinite(v[-1]) and v[-1]
+                ]
+                or [[False]],
+                axis=0,
+            )
+        upto = (
+            2.8 * max(finite)
+            if finite
+            else 1.5 * search.periods[np.flatnonzero(far).max()]
+            if far.any()
+            else search.curves.span()[1] / 5
+        )
         upto = min(upto, search.periods[-2])
     return np.linspace(upto / 300, upto, 300)
 
@@ -67,7 +81,10 @@ def _axis(search: Search, marks: Sequence[float], upto: float | None) -> Array:
 def _panel(search: Search, name: str, x: Array, y: Array, marks: Mapping[str, float]) -> Panel:
     inside = {label: tau for label, tau in marks.items() if 0 < tau <= x[-1]}
     heights = search.curves.values(np.array(list(inside.values())))[name] if inside else np.empty(0)
-    points = [(f"{label} at τ = {shown(tau, digits=4)}", tau, float(h)) for (label, tau), h in zip(inside.items(), heights, strict=True)]
+    points = [
+        (f"{label} at τ = {shown(tau, digits=4)}", tau, float(h))
+        for (label, tau), h in zip(inside.items(), heights, strict=True)
+    ]
     limit = search.values[name][-1]
     low, high = figures.view([y], x, min([x[-1] / 12, *(tau / 2.5 for tau in inside.values())]))
     near = low - 2 * (high - low) < limit < high + 2 * (high - low)
@@ -81,9 +98,13 @@ def _curves(model: Model, inputs: Inputs, quantities: Names, upto: float | None)
     curves = computable(model, inputs, quantities)[0]
     if not listed(quantities):
         moving = [name for name in curves.names if computable(model, inputs, name)[0].varies]
-        curves = computable(model, inputs, [name for name in _USUAL if name in moving] or moving[:4] or curves.names[:1])[0]
+        curves = computable(
+            model, inputs, [name for name in _USUAL if name in moving] or moving[:4] or curves.names[:1]
+        )[0]
     if not curves.varies:
-        raise InputError(f"{', '.join(curves.names)} does not depend on tau or t. Choose another quantity, or --kind transient.")
+        raise InputError(
+            f"{', '.join(curves.names)} does not depend on tau or t. Choose another quantity, or --kind transient."
+        )
     if curves.tau.name != "tau":
         end = upto or period_value(curves, inputs)
         if not np.isfinite(end):
@@ -92,7 +113,10 @@ def _curves(model: Model, inputs: Inputs, quantities: Names, upto: float | None)
         return [Panel(curves.tau.name, name, [("", x, y, None)]) for name, y in curves.values(x).items()]
     search, marks = Search(curves), {}
     for name in curves.names:
-        both = {word: search.maximise(lambda v, n=name, s=sense: s * v[n], False).tau for word, sense in [("maximum", 1), ("minimum", -1)]}  # type: ignore[misc]
+        both = {
+            word: search.ranged(compromise.Criterion(name, sense))[1].tau
+            for word, sense in [("maximum", 1), ("minimum", -1)]
+        }
         marks[name] = {word: tau for word, tau in both.items() if 0 < tau < np.inf}
     x = _axis(search, [tau for found in marks.values() for tau in found.values()], upto)
     return [_panel(search, name, x, y, marks[name]) for name, y in curves.values(x).items()]
@@ -102,13 +126,28 @@ def criteria_panels(best: Optimum, upto: float | None = None) -> list[Panel]:
     """Each criterion with its own optimum and the compromise; for a raw weighted sum, that sum too."""
     x = _axis(best.search, [best.tau, *best.individual.values()], upto)
     values, several = best.search.curves.values(x), len(best.criteria) > 1
-    marks = {name: {"best": best.individual.get(name, 0), "compromise" if several else "chosen": best.tau * (several or name not in best.individual)} for name in values}
+    marks = {
+        name: {
+            "best": best.individual.get(name, 0),
+            "compromise" if several else "chosen": best.tau * (several or name not in best.individual),
+        }
+        for name in values
+    }
     panels = [_panel(best.search, name, x, y, marks[name]) for name, y in values.items()]
     if several and best.method == "weighted":
         score = compromise.score("weighted", best.criteria, {})
         label = " ".join(f"{c.sense * c.weight:+.3g} {c.name}" for c in best.criteria).lstrip("+")
-        top = [(f"best at τ = {shown(best.tau, digits=4)}", best.tau, float(score(best.values)))] * (0 < best.tau < np.inf)  # type: ignore[arg-type]
-        panels.append(Panel("τ", label, [("", x, score(values), None)], top, y_range=figures.view([score(values)], x, min(x[-1] / 12, best.tau / 2.5))))
+        height = float(score({name: np.array(value) for name, value in best.values.items()}))
+        top = [(f"best at τ = {shown(best.tau, digits=4)}", best.tau, height)] if 0 < best.tau < np.inf else []
+        panels.append(
+            Panel(
+                "τ",
+                label,
+                [("", x, score(values), None)],
+                top,
+                y_range=figures.view([score(values)], x, min(x[-1] / 12, best.tau / 2.5)),
+            )
+        )
     return panels
 
 
@@ -118,29 +157,67 @@ def _pareto(best: Optimum) -> list[Panel]:
     periods, values = best.search.periods, best.search.values
     efficient = np.any([(periods >= low) & (periods <= high) for low, high in best.pareto], axis=0)
     ends = [tau for tau in best.individual.values() if 0 < tau < np.inf] or [periods[len(periods) // 2]]
-    near = (periods >= min(ends) / 1.5) & (periods <= max(ends) * (1.5 if max(best.individual.values()) < np.inf else np.inf))
+    near = (periods >= min(ends) / 1.5) & (
+        periods <= max(ends) * (1.5 if max(best.individual.values()) < np.inf else np.inf)
+    )
     first, panels = best.criteria[0].name, []
     for other in (c.name for c in best.criteria[1:]):
-        curves = [(label, values[first][near], np.where(mask, values[other], np.nan)[near], None) for label, mask in [("other periods", near), ("Pareto set", efficient)]]
-        panels.append(Panel(first, other, curves, [(f"{best.method}: τ = {shown(best.tau, digits=4)}", best[first], best[other])]))  # type: ignore[arg-type]
+        curves = [
+            (label, values[first][near], np.where(mask, values[other], np.nan)[near], None)
+            for label, mask in [("other periods", near), ("Pareto set", efficient)]
+        ]
+        panels.append(
+            Panel(first, other, curves, [(f"{best.method}: τ = {shown(best.tau, digits=4)}", best[first], best[other])])
+        )
     return panels
 
 
-def _simulated(model: Model, inputs: Inputs, quantities: Names, kind: str, horizon: float | None, seed: int) -> list[Panel]:
+def _simulated(
+    model: Model, inputs: Inputs, quantities: Names, kind: str, horizon: float | None, seed: int
+) -> list[Panel]:
     if kind == "histogram":
         run = simulated(model, inputs, quantities, 100_000, seed, None)
         if not run.histograms:
             raise InputError("a histogram needs a total per cycle, such as cycle or served.")
-        return [Panel(f"{name} per cycle" if name != "cycle" else "length of a cycle", "share of cycles", bars=(h.edges, h.counts / h.counts.sum())) for name, h in run.histograms.items()]
+        return [
+            Panel(
+                f"{name} per cycle" if name != "cycle" else "length of a cycle",
+                "share of cycles",
+                bars=(h.edges, h.counts / h.counts.sum()),
+            )
+            for name, h in run.histograms.items()
+        ]
     if horizon is None:
-        horizon = 4 * simulated(model, inputs, "cycle" if model.states else (), 2000, seed, None)["cycle" if model.states else "availability"]
+        horizon = (
+            4
+            * simulated(model, inputs, "cycle" if model.states else (), 2000, seed, None)[
+                "cycle" if model.states else "availability"
+            ]
+        )
     run = simulated(model, inputs, quantities, None, seed, None, horizon)
     assert run.transient is not None
     start, panels = run.transient, []
-    for name in listed(quantities) or [f"p_{group}" for group in model.groups if f"p_{group}" in start.curves][:4] or list(start.curves)[:4]:
+    for name in (
+        listed(quantities)
+        or [f"p_{group}" for group in model.groups if f"p_{group}" in start.curves][:4]
+        or list(start.curves)[:4]
+    ):
         (y, error), rate = start.curves[name], name in run.values and name not in run.histograms
-        settles = {f"settled at t = {shown(start.settling_time, digits=3)}": start.settling_time} if np.isfinite(start.settling_time) else {}
-        panels.append(Panel("time", name, [("with its 95% band", start.times, y, 1.96 * error)], [], {"long run": run[name]} if rate else {}, settles))
+        settles = (
+            {f"settled at t = {shown(start.settling_time, digits=3)}": start.settling_time}
+            if np.isfinite(start.settling_time)
+            else {}
+        )
+        panels.append(
+            Panel(
+                "time",
+                name,
+                [("with its 95% band", start.times, y, 1.96 * error)],
+                [],
+                {"long run": run[name]} if rate else {},
+                settles,
+            )
+        )
     return panels
 
 
@@ -154,7 +231,9 @@ def comparison(optima: Mapping[str, Optimum]) -> Plot:
     for c in first.criteria:
         curves = [(name, x, v[c.name], None) for name, v in values.items()]
         points = [("", best.tau, best[c.name]) for best in optima.values()]
-        panels.append(Panel("τ", c.name, curves, points, y_range=figures.view([v[c.name] for v in values.values()], x, since)))  # type: ignore[arg-type]
+        panels.append(
+            Panel("τ", c.name, curves, points, y_range=figures.view([v[c.name] for v in values.values()], x, since))
+        )
     return Plot(figures.figure("Policies on the same laws and costs; dots mark the best periods", panels))
 
 

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from concurrent.futures import Executor
+from concurrent.futures import Executor, as_completed
 from dataclasses import dataclass, field, replace
 from typing import Any, Unpack
 
@@ -19,7 +19,6 @@ from semimarkov.loading import catalogue, load
 from semimarkov.model.claims import Claim
 from semimarkov.model.inputs import Given
 from semimarkov.model.model import Model
-from semimarkov.numeric.simulation import in_order
 from semimarkov.progress import announce, time_limit
 from semimarkov.stationary import balance, wellformed
 from semimarkov.stationary.solve import Unsolved
@@ -34,9 +33,16 @@ def evidence(verdict: Verdict) -> list[Block]:
     blocks: list[Block] = []
     if found := verdict.counterexample:
         left, right = (shown(x, found.error, 7) for x in (found.left, found.right))
-        blocks.append(Paragraph(f"with {found.inputs}, the left side is {left} and the right side is {right}.".removeprefix("with , "), "Counterexample:"))
+        blocks.append(
+            Paragraph(
+                f"with {found.inputs}, the left side is {left} and the right side is {right}.".removeprefix("with , "),
+                "Counterexample:",
+            )
+        )
     if verdict.figures:
-        rows = [[f.label, f.printed, shown(f.computed, digits=8), "" if f.agrees else "differs"] for f in verdict.figures]
+        rows = [
+            [f.label, f.printed, shown(f.computed, digits=8), "" if f.agrees else "differs"] for f in verdict.figures
+        ]
         blocks.append(Table(["figure", "printed", "computed", ""], rows))
     return blocks
 
@@ -51,15 +57,39 @@ def proof(verdict: Verdict, steps: int = 0, longest: int = 250) -> list[Block]:
         used = "; ".join(f"{RULES[rule]} ({count})" for rule, count in sorted(lemma.rules.items()))
         opening = f"The sides unfold into {lemma.terms} integral{'s' * (lemma.terms != 1)} of densities. "
         opening += f"Rules applied: {used}. " if used else "No rule is needed beyond a change of variables. "
-        subject = [["For ", lemma.left, ": "]] if len(lemmas) > 1 and lemma.left.is_Function and not lemma.left.has(sp.Integral) else []
+        subject = (
+            [["For ", lemma.left, ": "]]
+            if len(lemmas) > 1 and lemma.left.is_Function and not lemma.left.has(sp.Integral)
+            else []
+        )
         # An arbitrary density is proved on stand-ins, which would mean nothing to a reader.
-        short = sp.count_ops(lemma.common) <= longest and not any(x.name.startswith("rho[") for x in lemma.common.free_symbols)
-        blocks.append(Paragraph([*subject, opening + ("With negative terms moved across, both then equal" if short else "The results cancel in every cell.")]))
+        short = sp.count_ops(lemma.common) <= longest and not any(
+            x.name.startswith("rho[") for x in lemma.common.free_symbols
+        )
+        blocks.append(
+            Paragraph(
+                [
+                    *subject,
+                    opening
+                    + (
+                        "With negative terms moved across, both then equal"
+                        if short
+                        else "The results cancel in every cell."
+                    ),
+                ]
+            )
+        )
         blocks += [Equation(None, lemma.common)] * short
         for n, step in enumerate(lemma.steps, 1):
             blocks += [Paragraph(f"Step {n}: {RULES[step.rule]}."), Equation(step.before, step.after)]
-        blocks += [Paragraph(f"... and {sum(lemma.rules.values()) - steps} more steps.")] * (0 < steps < sum(lemma.rules.values()))
-    closing = "The claim follows from these by clearing denominators." if len(lemmas) > 1 else "The two sides are equal as rational functions." * (not lemmas)
+        blocks += [Paragraph(f"... and {sum(lemma.rules.values()) - steps} more steps.")] * (
+            0 < steps < sum(lemma.rules.values())
+        )
+    closing = (
+        "The claim follows from these by clearing denominators."
+        if len(lemmas) > 1
+        else "The two sides are equal as rational functions." * (not lemmas)
+    )
     return blocks + [Paragraph(closing)] * bool(closing)
 
 
@@ -94,7 +124,9 @@ class Verification(Result):
 
     def _in_full(self, verdict: Verdict) -> list[Block]:
         claim = verdict.statement
-        blocks: list[Block] = [Paragraph(verdict.claim + " (a recorded misprint)" * verdict.erratum, f"{verdict.status}:")]
+        blocks: list[Block] = [
+            Paragraph(verdict.claim + " (a recorded misprint)" * verdict.erratum, f"{verdict.status}:")
+        ]
         blocks += [Equation(claim.left, claim.right, given=claim.given)] if claim and len(self.results) > 1 else []
         blocks += [Paragraph(verdict.note[:1].upper() + verdict.note[1:].rstrip(".") + ".")] * bool(verdict.note)
         blocks += [Paragraph("; ".join(verdict.hypotheses) + ".", "Hypotheses:")] * bool(verdict.hypotheses)
@@ -105,7 +137,9 @@ class Verification(Result):
         for name in dict.fromkeys(verdict.model for verdict in self.results):
             own = [verdict for verdict in self.results if verdict.model == name]
             if self.detail:
-                document.add(*[Heading(name)] * (len(own) > 1), *(block for verdict in own for block in self._in_full(verdict)))
+                document.add(
+                    *[Heading(name)] * (len(own) > 1), *(block for verdict in own for block in self._in_full(verdict))
+                )
                 continue
             rows = [[v.status, v.claim + " (erratum)" * v.erratum, v.source] for v in own]
             document.add(Heading(name), Table(["status", "claim", "source"], rows))
@@ -116,27 +150,52 @@ class Verification(Result):
             document.add(Paragraph(", ".join(self.free_variables) + " (any positive values).", "Free variables:"))
         document.add(*map(Paragraph, self.hints))
         if len(self.results) > 1:
-            counts = Counter("errata refuted" if v.erratum and v.status == "refuted" else v.status for v in self.results)
+            counts = Counter(
+                "errata refuted" if v.erratum and v.status == "refuted" else v.status for v in self.results
+            )
             document.add(Paragraph(""), Paragraph(", ".join(f"{count} {status}" for status, count in counts.items())))
         return document
 
     def to_json(self) -> dict[str, Any]:
         def entry(v: Verdict) -> dict[str, Any]:
-            item: dict[str, Any] = {"model": v.model, "claim": v.claim, "status": v.status, "erratum": v.erratum, "source": v.source}
+            item: dict[str, Any] = {
+                "model": v.model,
+                "claim": v.claim,
+                "status": v.status,
+                "erratum": v.erratum,
+                "source": v.source,
+            }
             item |= {"hypotheses": list(v.hypotheses)} if v.status == "proved" else {}
             item |= {"note": v.note} if v.note else {}
             if found := v.counterexample:
                 item["counterexample"] = {
                     "laws": {role: str(law) for role, law in found.inputs.laws.items()},
-                    "point": {k: as_text(x(sp.Symbol("t"))) if isinstance(x, sp.Lambda) else json_number(x) for k, x in found.inputs.values.items()},
-                    "left": found.left, "right": found.right, "error": found.error,
-                }  # fmt: skip
+                    "point": {
+                        k: as_text(x(sp.Symbol("t"))) if isinstance(x, sp.Lambda) else json_number(x)
+                        for k, x in found.inputs.values.items()
+                    },
+                    "left": found.left,
+                    "right": found.right,
+                    "error": found.error,
+                }
             if v.figures:
-                item["figures"] = [{"label": f.label, "printed": f.printed, "computed": json_number(f.computed), "agrees": bool(f.agrees)} for f in v.figures]
+                item["figures"] = [
+                    {
+                        "label": f.label,
+                        "printed": f.printed,
+                        "computed": json_number(f.computed),
+                        "agrees": bool(f.agrees),
+                    }
+                    for f in v.figures
+                ]
             return item
 
         extras = {"free_variables": self.free_variables} if self.detail and len(self.results) == 1 else {}
-        found = {key: {name: as_text(e) for name, e in table.items()} for key, table in [("densities", self.densities), ("formulas", self.formulas)] if table}
+        found = {
+            key: {name: as_text(e) for name, e in table.items()}
+            for key, table in [("densities", self.densities), ("formulas", self.formulas)]
+            if table
+        }
         return {"results": [entry(verdict) for verdict in self.results], **extras, **found}
 
 
@@ -145,7 +204,11 @@ def _verdicts_elsewhere(model: Model | str, timeout: float | None) -> list[Verdi
 
 
 def verify(
-    *models: ModelLike, timeout: float | None = DEFAULT_TIMEOUT, detail: int = 0, jobs: int = 1, executor: Executor | None = None
+    *models: ModelLike,
+    timeout: float | None = DEFAULT_TIMEOUT,
+    detail: int = 0,
+    jobs: int = 1,
+    executor: Executor | None = None,
 ) -> Verification:
     """Judge every claim of the models, by default of the whole catalogue. `timeout` is for each claim."""
     chosen: Sequence[ModelLike] = models or list(catalogue())
@@ -155,16 +218,23 @@ def verify(
         if pool is None:
             results = [verdict for model in loaded for verdict in verdicts(model, timeout)]
         else:
-            tasks = [(_verdicts_elsewhere, Shipped(model), timeout) for model in chosen]
+            # The largest go first, so that no worker is left alone with one at the end.
+            order = sorted(range(len(loaded)), key=lambda n: (-len(loaded[n].variants), -len(loaded[n].claims)))
+            tasks = [pool.submit(call_shipped, _verdicts_elsewhere, Shipped(chosen[n]), timeout) for n in order]
             announce(f"verifying {len(tasks)} models")
-            for n, found in enumerate(in_order(call_shipped, tasks, pool), 1):
-                announce(f"{n} of {len(tasks)} models verified")
-                results += found
+            for done, _ in enumerate(as_completed(tasks), 1):
+                announce(f"{done} of {len(tasks)} models verified")
+            results = [verdict for n in range(len(loaded)) for verdict in tasks[order.index(n)].result()]
     return Verification(results, {k: v for model in loaded for k, v in model.notation.items()}, detail)
 
 
 def prove(
-    model: ModelLike, claim: str | sp.Eq | tuple[Any, Any], *, steps: bool = False, timeout: float | None = DEFAULT_TIMEOUT, **given: Unpack[Given]
+    model: ModelLike,
+    claim: str | sp.Eq | tuple[Any, Any],
+    *,
+    steps: bool = False,
+    timeout: float | None = DEFAULT_TIMEOUT,
+    **given: Unpack[Given],
 ) -> Verification:
     """Settle "LEFT = RIGHT" for all laws, or for the special case that the inputs describe."""
     m, inputs = prepared(model, given)
@@ -184,7 +254,9 @@ def prove(
         raise InputError('give the claim as text, "LEFT = RIGHT", or as a pair of expressions.')
     verdict = judge(m, Claim(title, left, right, laws=inputs.laws, values=inputs.values, parts=parts), timeout)
     guesses = {name: nearest(name, m.names, 0.75) for name in free if len(name) > 2}
-    hints = [f"'{name}' is not a name in this model. Did you mean '{guess}'?" for name, guess in guesses.items() if guess]
+    hints = [
+        f"'{name}' is not a name in this model. Did you mean '{guess}'?" for name, guess in guesses.items() if guess
+    ]
     return Verification([verdict], dict(m.notation), 1 + steps, free, hints)
 
 
@@ -209,9 +281,14 @@ def solve(model: ModelLike, *, timeout: float | None = DEFAULT_TIMEOUT, **given:
                 plain = rho[name] if rho[name].has(sp.Integral) else sp.powsimp(sp.factor(rho[name]))
                 result.densities[name] = min(gathered(rho[name]), plain, key=sp.count_ops)
                 if state.density is not None:
-                    same = Claim(f"the density given for {name} is the one found", state.stationary(), sp.S(state.density))
+                    same = Claim(
+                        f"the density given for {name} is the one found", state.stationary(), sp.S(state.density)
+                    )
                     result.results.append(judge(m, same, None, rho))
-            result.findings = [Heading("Stationary density"), *(Equation(m.states[name].rho(), e) for name, e in result.densities.items())]
+            result.findings = [
+                Heading("Stationary density"),
+                *(Equation(m.states[name].rho(), e) for name, e in result.densities.items()),
+            ]
             if result:
                 formulas = derive(m, timeout=None, **given)
                 result.formulas = {name: formulas[name] for name in formulas.formulas}
@@ -221,5 +298,8 @@ def solve(model: ModelLike, *, timeout: float | None = DEFAULT_TIMEOUT, **given:
         result.results.append(Verdict(m.name, "stationary density", "undecided", note=f"{error}. {advice}"))
         if isinstance(error, Unsolved) and error.equation:
             result.formulas = {as_text(error.equation[0]): error.equation[1]}
-            result.findings = [Heading("The equation that is left"), Equation(error.equation[0], gathered(error.equation[1]))]
+            result.findings = [
+                Heading("The equation that is left"),
+                Equation(error.equation[0], gathered(error.equation[1])),
+            ]
     return result

@@ -31,7 +31,8 @@ from semimarkov.verification.verdicts import DEFAULT_TIMEOUT, Verdict, verdicts
 _METHOD = (
     "A claim is proved by exact rules, for all laws that meet its hypotheses. Every function of a law is unfolded "
     "into integrals of its density and its renewal density; the variables are changed so that each density has one of "
-    "its own; and rules are applied until none is left. The claim holds if the weights of the remaining integrals cancel "
+    "its own; and rules are applied until none is left. "
+    "The claim holds if the weights of the remaining integrals cancel "
     "in every cell that their inequalities cut out. A claim is checked if it was compared on stated numbers only, and "
     "cited if it is a limit theorem from the literature. The numbers in brackets count the uses of each rule."
 )
@@ -53,8 +54,12 @@ class Report(Result):
         return 1 if 1 in codes else max(codes, default=0)
 
     def document(self) -> Document:
-        counts = Counter(v.status for v in self.verdicts if not v.erratum) + Counter("errata" for v in self.verdicts if v.erratum)
-        return Document([Paragraph(f"Wrote {', '.join(map(str, self.files))}: {', '.join(f'{n} {s}' for s, n in counts.items())}.")])
+        counts = Counter(v.status for v in self.verdicts if not v.erratum) + Counter(
+            "errata" for v in self.verdicts if v.erratum
+        )
+        return Document(
+            [Paragraph(f"Wrote {', '.join(map(str, self.files))}: {', '.join(f'{n} {s}' for s, n in counts.items())}.")]
+        )
 
     def to_json(self) -> dict[str, Any]:
         return {"files": list(map(str, self.files))}
@@ -62,8 +67,15 @@ class Report(Result):
 
 def _notation(model: Model) -> list[Block]:
     t, x = sp.symbols("t x", positive=True)
-    rows = [[name, law.draw(), law.pdf(t), law.sf(t), law.renewal(t), law.renewal_density(t), law.residual(t, x)] for name, law in model.laws.items()]
-    symbols = [[name, model[name], model.descriptions.get(name, "")] for name in [*model.parameters, *model.quantities] if name in model.descriptions]
+    rows = [
+        [name, law.draw(), law.pdf(t), law.sf(t), law.renewal(t), law.renewal_density(t), law.residual(t, x)]
+        for name, law in model.laws.items()
+    ]
+    symbols = [
+        [name, model[name], model.descriptions.get(name, "")]
+        for name in [*model.parameters, *model.quantities]
+        if name in model.descriptions
+    ]
     header = ["law", "value", "density", "survival", "renewal function", "its density", "residual time"]
     return [Heading("Notation"), Table(header, rows), Table(["name", "symbol", "meaning"], symbols)]
 
@@ -74,7 +86,12 @@ def _claims(model: Model, found: list[Verdict]) -> list[Block]:
     defined: set[Any] = set()
     for n, verdict in enumerate(found, 1):
         source = f"; {verdict.source}" * bool(verdict.source)
-        blocks.append(Paragraph(f"{verdict.claim}{source}. Status: {verdict.status}.", f"{'Erratum' if verdict.erratum else 'Claim'} {n}."))
+        blocks.append(
+            Paragraph(
+                f"{verdict.claim}{source}. Status: {verdict.status}.",
+                f"{'Erratum' if verdict.erratum else 'Claim'} {n}.",
+            )
+        )
         if claim := verdict.statement:
             blocks.append(Equation(claim.left, claim.right, "!=" if verdict.status == "refuted" else "=", claim.given))
             new = _abbreviations(verdict.variant or model, sp.Tuple(claim.left, claim.right), defined)
@@ -97,7 +114,12 @@ def _abbreviations(model: Model, e: sp.Basic, defined: set[Any]) -> list[Block]:
     """The definitions of the source's own abbreviations, each the first time that it is used."""
     blocks: list[Block] = []
     for q in model.quantities.values():
-        if q.auxiliary and q.formula is not None and q.symbol in e.free_symbols and (q.symbol, q.formula) not in defined:
+        if (
+            q.auxiliary
+            and q.formula is not None
+            and q.symbol in e.free_symbols
+            and (q.symbol, q.formula) not in defined
+        ):
             defined.add((q.symbol, q.formula))
             blocks += [Equation(q.symbol, q.formula), *_abbreviations(model, q.formula, defined)]
     return blocks
@@ -109,22 +131,42 @@ def _theorems(model: Model, found: list[Verdict]) -> list[Block]:
     if stationary and all(v.status == "proved" for v in stationary):
         (rho, hypotheses), start = balance.stationary(model), model.start
         needs = [*describe(hypotheses, model.fixed, ()), "the equations hold almost everywhere"]
-        blocks += [Heading("The stationary density", 2), Paragraph("Up to a constant factor, the balance equations have the solution", "Theorem.")]
-        blocks += [Equation(state.rho(), gathered(rho[name]) if not balance.is_conjectured(model) else rho[name]) for name, state in model.states.items()]
-        blocks.append(Paragraph(f"Status: proved. Hypotheses: {'; '.join(needs)}. It is the only one if the process returns to state {start and start.name} from everywhere."))
+        blocks += [
+            Heading("The stationary density", 2),
+            Paragraph("Up to a constant factor, the balance equations have the solution", "Theorem."),
+        ]
+        blocks += [
+            Equation(state.rho(), gathered(rho[name]) if not balance.is_conjectured(model) else rho[name])
+            for name, state in model.states.items()
+        ]
+        blocks.append(
+            Paragraph(
+                f"Status: proved. Hypotheses: {'; '.join(needs)}. "
+                f"It is the only one if the process returns to state {start and start.name} from everywhere."
+            )
+        )
         for verdict in stationary:
             [first, *_] = proof(verdict, longest=0)
-            blocks += [Paragraph([f"Proof for state {verdict.claim.rpartition(' ')[2]}. ", first.content])] if isinstance(first, Paragraph) else []
+            blocks += (
+                [Paragraph([f"Proof for state {verdict.claim.rpartition(' ')[2]}. ", first.content])]
+                if isinstance(first, Paragraph)
+                else []
+            )
         found = [v for v in found if v not in stationary]
     own = [v for v in found if not v.erratum and v.variant is None]
     blocks += [Heading("Claims", 2), *_claims(model, own)] * bool(own)
     if others := [v for v in found if not v.erratum and v.variant is not None]:
-        blocks += [Heading("Variants of the model", 2), Table(["claim", "source", "status"], [[v.claim, v.source, v.status] for v in others])]
+        blocks += [
+            Heading("Variants of the model", 2),
+            Table(["claim", "source", "status"], [[v.claim, v.source, v.status] for v in others]),
+        ]
     errata = [v for v in found if v.erratum]
     return blocks + [Heading("Errata"), *_claims(model, errata)] * bool(errata)
 
 
-def _numbers(model: Model, inputs: Inputs, quantities: Names, goal: Goal, picture: str) -> tuple[list[Block], dict[str, bytes]]:
+def _numbers(
+    model: Model, inputs: Inputs, quantities: Names, goal: Goal, picture: str
+) -> tuple[list[Block], dict[str, bytes]]:
     """Tables and a figure, as far as the inputs are numbers."""
     blocks: list[Block] = []
     names = [name for name in listed(quantities) if name in model.quantities]
@@ -138,7 +180,8 @@ def _numbers(model: Model, inputs: Inputs, quantities: Names, goal: Goal, pictur
         drawing = plotted(model, inputs, (), goal).figure
     except (InputError, Undecided):
         return blocks, {}
-    blocks.append(Raw(f"\\begin{{center}}\n\\includegraphics[width={1 if len(drawing.axes) > 1 else 0.75}\\linewidth]{{{picture}}}\n\\end{{center}}"))
+    width = 1 if len(drawing.axes) > 1 else 0.75
+    blocks.append(Raw(f"\\begin{{center}}\n\\includegraphics[width={width}\\linewidth]{{{picture}}}\n\\end{{center}}"))
     return blocks, {picture: figures.rendered(drawing, ".pdf")}
 
 
@@ -164,18 +207,31 @@ def report(
         closed, symbolic = [Paragraph(f"Undecided: {error}.")], False
     overview, found = show(m, timeout=timeout), list(verdicts(base, timeout))
 
-    document = Document(prose(m.description), {**{k: x for v in found if v.variant for k, x in v.variant.notation.items()}, **base.notation, **m.notation})
+    document = Document(
+        prose(m.description),
+        {**{k: x for v in found if v.variant for k, x in v.variant.notation.items()}, **base.notation, **m.notation},
+    )
     document.add(*overview.names(), *_notation(m))
     if overview.chain.states:
         document.add(*overview.phase_space(), Raw(article.graph(overview.chain)), *overview.dynamics())
-    document.add(*_theorems(base, found), Heading("Formulas"), *[Paragraph(f"For {inputs}:")] * bool(symbolic and str(inputs)), *closed)
+    document.add(
+        *_theorems(base, found),
+        Heading("Formulas"),
+        *[Paragraph(f"For {inputs}:")] * bool(symbolic and str(inputs)),
+        *closed,
+    )
     picture = re.sub(r"[^A-Za-z0-9-]", "-", target.stem) + "-figure.pdf"
     numbers, pictures = _numbers(m, inputs, quantities, goal, picture) if inputs.laws else ([], {})
     document.add(*[Heading("Numbers"), Paragraph(f"For {inputs}:"), *numbers] * bool(numbers))
 
     whole = article.article(document, m.title, m.source)
-    result = Report(f"% Needs the packages {article.PACKAGES}.\n{article.fragment(document)}" if fragment else whole, verdicts=found)
-    for path, content in {**{target.with_name(name): data for name, data in pictures.items()}, target: result.source}.items():
+    result = Report(
+        f"% Needs the packages {article.PACKAGES}.\n{article.fragment(document)}" if fragment else whole, verdicts=found
+    )
+    for path, content in {
+        **{target.with_name(name): data for name, data in pictures.items()},
+        target: result.source,
+    }.items():
         files.write(path, content)  # type: ignore[arg-type]
         result.files.append(path)
     if pdf:

@@ -59,24 +59,63 @@ class Simulation(Result):
     def document(self) -> Document:
         document = Document()
         if self.values:
-            rows = [[q, shown(x, self.errors[q] / 10, 7), f"{self.errors[q]:.2g}", self.model.descriptions.get(q, "")] for q, x in self.values.items()]
-            work = f"{self.cycles:,} cycles" if not self.model.clocks else f"{self.cycles:,} independent runs of the real system"
-            document.add(Table(["quantity", "estimate", "standard error", "meaning"], rows), Paragraph(f"{work}, {self.transitions:,} transitions, seed {self.seed}."))
+            rows = [
+                [q, shown(x, self.errors[q] / 10, 7), f"{self.errors[q]:.2g}", self.model.descriptions.get(q, "")]
+                for q, x in self.values.items()
+            ]
+            work = (
+                f"{self.cycles:,} cycles"
+                if not self.model.clocks
+                else f"{self.cycles:,} independent runs of the real system"
+            )
+            document.add(
+                Table(["quantity", "estimate", "standard error", "meaning"], rows),
+                Paragraph(f"{work}, {self.transitions:,} transitions, seed {self.seed}."),
+            )
         if start := self.transient:
-            names = [name for name in start.curves if name[2:] in self.model.groups and name.startswith("p_")][:6] or list(start.curves)[:6]
-            rows = [[shown(start.times[n], digits=4), *(f"{start.curves[q][0][n]:.4g} ± {1.96 * start.curves[q][1][n]:.1g}" for q in names)] for n in range(9, len(start.times), 10)]
+            names = [name for name in start.curves if name[2:] in self.model.groups and name.startswith("p_")][
+                :6
+            ] or list(start.curves)[:6]
+            rows = [
+                [
+                    shown(start.times[n], digits=4),
+                    *(f"{start.curves[q][0][n]:.4g} ± {1.96 * start.curves[q][1][n]:.1g}" for q in names),
+                ]
+                for n in range(9, len(start.times), 10)
+            ]
             document.add(Heading("Start-up, with 95% confidence intervals"), Table(["time", *names], rows))
-            settled = f"{shown(start.settling_time, digits=3)}" if np.isfinite(start.settling_time) else "beyond the horizon"
-            document.add(*[Paragraph(f"{settled}, to within {start.tolerance:g} of the long-run probabilities.", "Settling time:")] * bool(self.values and self.model.groups))
+            settled = (
+                f"{shown(start.settling_time, digits=3)}" if np.isfinite(start.settling_time) else "beyond the horizon"
+            )
+            document.add(
+                *[
+                    Paragraph(
+                        f"{settled}, to within {start.tolerance:g} of the long-run probabilities.", "Settling time:"
+                    )
+                ]
+                * bool(self.values and self.model.groups)
+            )
         return document
 
     def to_json(self) -> dict[str, Any]:
-        result: dict[str, Any] = {key: {q: json_number(x) for q, x in table.items()} for key, table in [("values", self.values), ("errors", self.errors)]}
+        result: dict[str, Any] = {
+            key: {q: json_number(x) for q, x in table.items()}
+            for key, table in [("values", self.values), ("errors", self.errors)]
+        }
         result |= {"seed": self.seed, "cycles": self.cycles, "transitions": self.transitions}
-        result["histograms"] = {q: {"edges": h.edges.tolist(), "counts": h.counts.tolist()} for q, h in self.histograms.items()}
+        result["histograms"] = {
+            q: {"edges": h.edges.tolist(), "counts": h.counts.tolist()} for q, h in self.histograms.items()
+        }
         if start := self.transient:
-            tables = {key: {q: list(map(json_number, pair[n])) for q, pair in start.curves.items()} for n, key in enumerate(["values", "errors"])}
-            result["transient"] = {"times": start.times.tolist(), **tables, "settling_time": json_number(start.settling_time)}
+            tables = {
+                key: {q: list(map(json_number, pair[n])) for q, pair in start.curves.items()}
+                for n, key in enumerate(["values", "errors"])
+            }
+            result["transient"] = {
+                "times": start.times.tolist(),
+                **tables,
+                "settling_time": json_number(start.settling_time),
+            }
         return result
 
 
@@ -85,16 +124,23 @@ def _estimates(moments: Moments, formulas: dict[str, sp.Expr], symbols: list[sp.
     return [{name: float(pair[n]) for name, pair in pairs.items()} for n in range(2)]
 
 
-def _of_clocks(model: Model, inputs: Inputs, quantities: Names, events: int | None, seed: int, pool: Executor | None) -> Simulation:
+def _of_clocks(
+    model: Model, inputs: Inputs, quantities: Names, events: int | None, seed: int, pool: Executor | None
+) -> Simulation:
     assert model.clocks is not None
     for name in set(listed(quantities)) - model.clocks.estimates.keys():
         raise InputError(unknown("simulated quantity", name, model.clocks.estimates))
     formulas = {name: model.clocks.estimates[name] for name in listed(quantities) or model.clocks.estimates}
     symbols = sorted(sp.Tuple(*formulas.values()).free_symbols, key=str)
     batches = 2
-    each = max((events or DEFAULT_EVENTS) // (batches * clockwork.RUNS), 40 * (len(model.clocks.inherited) + len(model.clocks.start[1])))
+    each = max(
+        (events or DEFAULT_EVENTS) // (batches * clockwork.RUNS),
+        40 * (len(model.clocks.inherited) + len(model.clocks.start[1])),
+    )
     announce("simulating the real system")
-    tasks = [(clockwork.batch, Shipped(model.clocks), inputs, list(map(str, symbols)), each, seed, n) for n in range(batches)]
+    tasks = [
+        (clockwork.batch, Shipped(model.clocks), inputs, list(map(str, symbols)), each, seed, n) for n in range(batches)
+    ]
     first, second = in_order(call_shipped, tasks, pool)
     values, errors = _estimates(first + second, formulas, symbols)
     return Simulation(model, values, errors, seed, batches * clockwork.RUNS, batches * clockwork.RUNS * each)
@@ -109,9 +155,15 @@ def _observables(model: Model, inputs: Inputs, quantities: Names) -> dict[str, s
         if formula is not None and not needs:
             formulas[name] = formula
         elif listed(quantities):
-            raise InputError(f"{name} needs {', '.join(needs)}. Give it with --set." if needs else f"{name} is a formula that a simulation does not observe. Use evaluate.")
+            raise InputError(
+                f"{name} needs {', '.join(needs)}. Give it with --set."
+                if needs
+                else f"{name} is a formula that a simulation does not observe. Use evaluate."
+            )
     if not formulas:
-        raise InputError(f"{model.name} has no quantity that a simulation observes. Give its states groups, or count events.")
+        raise InputError(
+            f"{model.name} has no quantity that a simulation observes. Give its states groups, or count events."
+        )
     return formulas
 
 
@@ -122,7 +174,10 @@ def simulated(
     if seed < 0 or (cycles is not None and cycles < 2):
         raise InputError("the seed must be 0 or more, and the number of cycles 2 or more.")
     if model.lists and not inputs.laws:
-        raise InputError(f"the units are needed. List them in a scenario file, or use --example {next(iter(model.examples), 'NAME')}.")
+        raise InputError(
+            "the units are needed. List them in a scenario file, "
+            f"or use --example {next(iter(model.examples), 'NAME')}."
+        )
     if model.clocks is not None:
         if horizon is not None:
             raise InputError(f"{model.name} is simulated in the long run only. Leave out --horizon.")
@@ -139,7 +194,9 @@ def simulated(
         moments, result.histograms, result.transitions = simulation.run(plan, cycles, seed, list(formulas), pool)
         (result.values, result.errors), result.cycles = _estimates(moments, formulas, symbols), moments.count
     elif horizon is None:
-        raise InputError("with these values a cycle never ends. Give a finite tau, or simulate paths up to a --horizon.")
+        raise InputError(
+            "with these values a cycle never ends. Give a finite tau, or simulate paths up to a --horizon."
+        )
     if horizon is not None:
         times, moments, occupied, finals = transient.run(plan, horizon, paths, seed, pool)
         curves = {name: moments.estimate(formula, symbols) for name, formula in formulas.items()}
@@ -154,9 +211,18 @@ def simulated(
 
 
 def simulate(
-    model: ModelLike, quantities: Names = (), *, cycles: int | None = None, seed: int = 0, horizon: float | None = None,
-    paths: int = 10_000, tolerance: float = 0.01, jobs: int = 1, executor: Executor | None = None, **given: Unpack[Given],
-) -> Simulation:  # fmt: skip
+    model: ModelLike,
+    quantities: Names = (),
+    *,
+    cycles: int | None = None,
+    seed: int = 0,
+    horizon: float | None = None,
+    paths: int = 10_000,
+    tolerance: float = 0.01,
+    jobs: int = 1,
+    executor: Executor | None = None,
+    **given: Unpack[Given],
+) -> Simulation:
     """Simulate regeneration cycles; with `horizon`, also `paths` paths from time 0.
 
     The result depends on the seed, and not on `jobs` or `executor`.

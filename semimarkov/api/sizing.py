@@ -24,21 +24,60 @@ class Fleet(Result):
         return next((stage.channels for stage in self.stages if getattr(stage, method) <= self.target), None)
 
     def document(self) -> Document:
-        rows = [[str(s.channels), f"{s.overflow:.5f}", f"{s.direct:.5f}", f"{s.error:.1g}", f"{s.overflow - s.direct:+.5f}"] for s in self.stages]
-        answers = [f"{self.needed(key) or 'more than ' + str(len(self.stages))} by {name}" for key, name in [("overflow", "the overflow method"), ("direct", "direct simulation")]]
-        document = Document([Table(["channels", "loss, overflow method", "loss, direct simulation", "standard error", "difference"], rows)])
-        document.add(Paragraph(f"{' and '.join(answers)}, for a loss probability of at most {self.target:g}.", "Channels needed:"))
-        unreachable = "Requests that are interrupted are lost however many channels there are; the target may be below that share."
+        rows = [
+            [str(s.channels), f"{s.overflow:.5f}", f"{s.direct:.5f}", f"{s.error:.1g}", f"{s.overflow - s.direct:+.5f}"]
+            for s in self.stages
+        ]
+        answers = [
+            f"{self.needed(key) or 'more than ' + str(len(self.stages))} by {name}"
+            for key, name in [("overflow", "the overflow method"), ("direct", "direct simulation")]
+        ]
+        document = Document(
+            [
+                Table(
+                    ["channels", "loss, overflow method", "loss, direct simulation", "standard error", "difference"],
+                    rows,
+                )
+            ]
+        )
+        document.add(
+            Paragraph(
+                f"{' and '.join(answers)}, for a loss probability of at most {self.target:g}.", "Channels needed:"
+            )
+        )
+        unreachable = (
+            "Requests that are interrupted are lost however many channels there are; "
+            "the target may be below that share."
+        )
         document.add(*[Paragraph(unreachable)] * (self.needed() is None))
         return document
 
     def to_json(self) -> dict[str, Any]:
-        rows = [{"channels": s.channels, "overflow": s.overflow, "direct": s.direct, "error": s.error, "difference": s.overflow - s.direct} for s in self.stages]
-        return {"target": self.target, "channels": {method: self.needed(method) for method in ("overflow", "direct")}, "stages": rows}
+        rows = [
+            {
+                "channels": s.channels,
+                "overflow": s.overflow,
+                "direct": s.direct,
+                "error": s.error,
+                "difference": s.overflow - s.direct,
+            }
+            for s in self.stages
+        ]
+        return {
+            "target": self.target,
+            "channels": {method: self.needed(method) for method in ("overflow", "direct")},
+            "stages": rows,
+        }
 
 
 def fleet(
-    model: ModelLike, target: float, *, requests: int = 400_000, seed: int = 0, waiting: Sequence[str] = ("idle", "hidden"), **given: Unpack[Given]
+    model: ModelLike,
+    target: float,
+    *,
+    requests: int = 400_000,
+    seed: int = 0,
+    waiting: Sequence[str] = ("idle", "hidden"),
+    **given: Unpack[Given],
 ) -> Fleet:
     """The number of channels, each a copy of the model, at which the loss probability falls to `target`.
 
@@ -47,9 +86,15 @@ def fleet(
     m, inputs = prepared(model, given)
     groups = [group for group in waiting if group in m.groups]
     if "arrival" not in m.laws or "served" not in m.counts or not groups:
-        raise InputError(f"a fleet needs a loss queue: a law 'arrival', a count 'served' and a group '{waiting[0]}'. {m.name} lacks one.")
+        raise InputError(
+            f"a fleet needs a loss queue: a law 'arrival', a count 'served' and a group '{waiting[0]}'. "
+            f"{m.name} lacks one."
+        )
     if not 0 < target < 1 or not 1000 <= requests <= 10**8 or seed < 0:
-        raise InputError("the target is a probability between 0 and 1, the requests number from 1,000 to 10**8, and the seed is 0 or more.")
+        raise InputError(
+            "the target is a probability between 0 and 1, the requests number from 1,000 to 10**8, "
+            "and the seed is 0 or more."
+        )
     tau = period_value(computable(m, inputs, ["served", "cycle"])[0], inputs)
     result = Fleet(target, [])
     for stage in stages(m, inputs, tau, groups, "arrival", "served", requests, seed):

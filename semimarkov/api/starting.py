@@ -31,5 +31,8 @@ def new(path: files.PathLike) -> Starter:
     if target.exists() or target.is_symlink():
         raise InputError(f"'{target}' exists already, and is left as it is. Choose another name.")
     template = resources("semimarkov.api").joinpath("starter.txt").read_text(encoding="utf-8")
-    files.write(target, template.format(name=json.dumps(target.stem, ensure_ascii=False), file=re.sub(r'["\\]', "_", target.name)))
+    files.write(
+        target,
+        template.format(name=json.dumps(target.stem, ensure_ascii=False), file=re.sub(r'["\\]', "_", target.name)),
+    )
     return Starter(target)

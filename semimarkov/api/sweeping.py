@@ -45,7 +45,13 @@ class Sweep(Result):
         def cell(x: Any, error: float) -> str:
             return x if isinstance(x, str) else shown(x, error, 7)
 
-        return Table(list(self.rows[0]), [[cell(x, errors.get(k, 0)) for k, x in row.items()] for row, errors in zip(self.rows, self.errors, strict=True)])
+        return Table(
+            list(self.rows[0]),
+            [
+                [cell(x, errors.get(k, 0)) for k, x in row.items()]
+                for row, errors in zip(self.rows, self.errors, strict=True)
+            ],
+        )
 
     def document(self) -> Document:
         return Document([self._table()])
@@ -53,7 +59,10 @@ class Sweep(Result):
     def csv(self) -> str:
         """The table with every digit, and a column NAME_error for each computed one."""
         buffer = io.StringIO()
-        rows = [row | {f"{name}_error": x for name, x in errors.items()} for row, errors in zip(self.rows, self.errors, strict=True)]
+        rows = [
+            row | {f"{name}_error": x for name, x in errors.items()}
+            for row, errors in zip(self.rows, self.errors, strict=True)
+        ]
         writer = csv.DictWriter(buffer, list(rows[0]), lineterminator="\n")
         writer.writeheader()
         writer.writerows(rows)
@@ -70,7 +79,10 @@ class Sweep(Result):
 
     def to_json(self) -> dict[str, Any]:
         tables = {"rows": self.rows, "errors": self.errors}
-        return {key: [{k: x if isinstance(x, str) else json_number(x) for k, x in row.items()} for row in rows] for key, rows in tables.items()}
+        return {
+            key: [{k: x if isinstance(x, str) else json_number(x) for k, x in row.items()} for row in rows]
+            for key, rows in tables.items()
+        }
 
 
 def points(name: str, values: str | Sequence[Any]) -> list[Any]:
@@ -83,7 +95,10 @@ def points(name: str, values: str | Sequence[Any]) -> list[Any]:
     numbers = [parse_value(part) for part in parts[:3]]
     proper = parts[3:] in ([], ["log"]) and len(numbers) == 3 and all(x.is_number and x.is_finite for x in numbers)
     if not proper or not numbers[2].is_Integer or not 2 <= numbers[2] <= MAX_ROWS or (parts[3:] and min(numbers) <= 0):
-        raise InputError(f"cannot read the range of {name}. Write FROM:TO:COUNT, as in 1:10:19, with a count from 2 to {MAX_ROWS:,}; add :log for equal ratios.")
+        raise InputError(
+            f"cannot read the range of {name}. Write FROM:TO:COUNT, as in 1:10:19, "
+            f"with a count from 2 to {MAX_ROWS:,}; add :log for equal ratios."
+        )
     low, high, count = numbers
     if parts[3:]:
         return [float(f"{x:.12g}") for x in np.geomspace(float(low), float(high), int(count))]
@@ -91,25 +106,47 @@ def points(name: str, values: str | Sequence[Any]) -> list[Any]:
 
 
 def _row(
-    job: tuple[Model, Given, Goal], point: dict[str, Any], quantities: Names, simulation: tuple[int | None, int] | None, periods: list[float] | None
+    job: tuple[Model, Given, Goal],
+    point: dict[str, Any],
+    quantities: Names,
+    simulation: tuple[int | None, int] | None,
+    periods: list[float] | None,
 ) -> list[tuple[dict[str, Any], dict[str, float]]]:
     base, given, goal = job
-    model, inputs = prepared(base, {**given, "values": {**(given.get("values") or {}), **point}}, ["tau"] if goal or periods else [])
+    model, inputs = prepared(
+        base, {**given, "values": {**(given.get("values") or {}), **point}}, ["tau"] if goal or periods else []
+    )
     head = {name: float(parse_value(x) if isinstance(x, str) else x) for name, x in point.items()}
     if goal:
         best = optimized(model, inputs, goal, quantities, conditions=False)
         return [({**head, "tau": best.tau, **best.values}, {"tau": best.tau_error, **best.errors})]
-    found: Any = simulated(model, inputs, quantities, *simulation, None) if simulation else evaluated(model, inputs, quantities, periods=periods)
+    found: Any = (
+        simulated(model, inputs, quantities, *simulation, None)
+        if simulation
+        else evaluated(model, inputs, quantities, periods=periods)
+    )
     if periods is None:
         return [({**head, **found.values}, found.errors)]
-    tables = [[{q: float(x[n]) for q, x in table.items()} for n in range(len(periods))] for table in (found.values, found.errors)]
+    tables = [
+        [{q: float(x[n]) for q, x in table.items()} for n in range(len(periods))]
+        for table in (found.values, found.errors)
+    ]
     return [({**head, "tau": tau, **values}, errors) for tau, values, errors in zip(periods, *tables, strict=True)]
 
 
 def sweep(
-    model: ModelLike, vary: Mapping[str, str | Sequence[Any]], quantities: Names = (), *, output: files.PathLike | None = None, simulate: bool = False,
-    cycles: int | None = None, seed: int = 0, jobs: int = 1, executor: Executor | None = None, **options: Unpack[GoalAndGiven],
-) -> Sweep:  # fmt: skip
+    model: ModelLike,
+    vary: Mapping[str, str | Sequence[Any]],
+    quantities: Names = (),
+    *,
+    output: files.PathLike | None = None,
+    simulate: bool = False,
+    cycles: int | None = None,
+    seed: int = 0,
+    jobs: int = 1,
+    executor: Executor | None = None,
+    **options: Unpack[GoalAndGiven],
+) -> Sweep:
     """A row for each combination of the values in `vary`: parameters, symbols in laws, or ROLE.PARAMETER.
 
     With criteria, each row is at its best tau. With `simulate`, it is simulated, every row from the same seed.
@@ -128,10 +165,18 @@ def sweep(
             raise InputError(f"the values of {name} must be numbers, not {x}.")
     base = load(model)
     # A curve in tau costs little more than one point of it.
-    whole = "tau" in axes and not simulate and "tau" in prepared(base, given)[0].parameters and "tau" not in str(given.get("laws"))
+    whole = (
+        "tau" in axes
+        and not simulate
+        and "tau" in prepared(base, given)[0].parameters
+        and "tau" not in str(given.get("laws"))
+    )
     periods = [float(parse_value(x) if isinstance(x, str) else x) for x in axes.pop("tau")] if whole else None
     job = Shipped((base, given, goal))
-    tasks = [(_row, job, dict(zip(axes, values, strict=True)), quantities, (cycles, seed) if simulate else None, periods) for values in itertools.product(*axes.values())]
+    tasks = [
+        (_row, job, dict(zip(axes, values, strict=True)), quantities, (cycles, seed) if simulate else None, periods)
+        for values in itertools.product(*axes.values())
+    ]
     found = call_shipped(*tasks[0])  # formulas are derived once, before any worker starts
     with workers(jobs, executor) as pool:
         for n, rows in enumerate(in_order(call_shipped, tasks[1:], pool), 2):
@@ -159,7 +204,13 @@ class Comparison(Sweep):
         return comparison(self.optima).saved(output)
 
 
-def compare(models: Sequence[ModelLike], quantities: Names = (), *, outputs: Sequence[files.PathLike] = (), **options: Unpack[GoalAndGiven]) -> Comparison:
+def compare(
+    models: Sequence[ModelLike],
+    quantities: Names = (),
+    *,
+    outputs: Sequence[files.PathLike] = (),
+    **options: Unpack[GoalAndGiven],
+) -> Comparison:
     """Optimise several policies for the same laws and costs. An example is taken from the first model that has it."""
     goal, given = separated(options)
     targets = [files.destination(path, (*_TABLES, *FORMATS)) for path in outputs]
@@ -172,10 +223,15 @@ def compare(models: Sequence[ModelLike], quantities: Names = (), *, outputs: Seq
         announce(f"optimising {model.name}")
         laws = {role: law for role, law in shared.laws.items() if role in model.laws and role not in model.fixed}
         values = {name: x for name, x in shared.values.items() if name in model.parameters or name in model.functions}
-        optima[model.name] = optimized(*prepared(model, {"laws": laws, "values": values}, ["tau"]), goal, quantities, conditions=False)
+        optima[model.name] = optimized(
+            *prepared(model, {"laws": laws, "values": values}, ["tau"]), goal, quantities, conditions=False
+        )
     first = optima[loaded[0].name].criteria[0]
     optima = dict(sorted(optima.items(), key=lambda item: -first.sense * item[1][first.name]))
-    rows = [{"model": name, "tau": best.tau, **best.values, f"{first.name} with no maintenance": best.baseline[first.name]} for name, best in optima.items()]
+    rows = [
+        {"model": name, "tau": best.tau, **best.values, f"{first.name} with no maintenance": best.baseline[first.name]}
+        for name, best in optima.items()
+    ]
     result = Comparison(rows, [{"tau": best.tau_error, **best.errors} for best in optima.values()], optima)
     for target in targets:
         (result.save if target.suffix.lower() in _TABLES else result.plot)(target)

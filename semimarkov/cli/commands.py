@@ -11,6 +11,7 @@ from semimarkov.cli.output import dumps, run
 from semimarkov.errors import InputError, unknown
 
 TIMEOUT = 300.0
+CORES = min(os.cpu_count() or 1, 8)
 
 app = Typer(
     help="Proofs, closed forms and numbers for semi-Markov models.\n\n"
@@ -29,7 +30,9 @@ def _version(wanted: bool) -> None:
 
 
 @app.callback()
-def _main(version: Annotated[bool, Option("--version", help="Print the version.", callback=_version, is_eager=True)] = False) -> None:
+def _main(
+    version: Annotated[bool, Option("--version", help="Print the version.", callback=_version, is_eager=True)] = False,
+) -> None:
     """Only holds the options that come before a command."""
 
 
@@ -44,16 +47,24 @@ def list_models(json: o.Json = False) -> None:
 
 
 @app.command()
-def new(file: Annotated[str, Argument(metavar="FILE.py", help="The file to write; it must not exist yet.")], json: o.Json = False) -> None:
+def new(
+    file: Annotated[str, Argument(metavar="FILE.py", help="The file to write; it must not exist yet.")],
+    json: o.Json = False,
+) -> None:
     """Write a commented starter file for a model of your own."""
     run(lambda: sm.new(file), json)
 
 
 @app.command()
 def show(
-    model: o.ModelName, example: o.Example = None, scenario: o.Scenario = None, law: o.Laws = None, values: o.Values = None,
-    timeout: o.Timeout = TIMEOUT, json: o.Json = False,
-) -> None:  # fmt: skip
+    model: o.ModelName,
+    example: o.Example = None,
+    scenario: o.Scenario = None,
+    law: o.Laws = None,
+    values: o.Values = None,
+    timeout: o.Timeout = TIMEOUT,
+    json: o.Json = False,
+) -> None:
     """Show the states, kernel, balance equations, laws, quantities and examples."""
     run(lambda: sm.show(model, timeout=timeout, **o.inputs(example, scenario, law, values)), json)
 
@@ -63,7 +74,7 @@ def verify(
     models: Annotated[list[str] | None, Argument(metavar="[MODEL]...", help="By default, the whole catalogue.")] = None,
     proofs: Annotated[bool, Option("--proofs", help="Show each claim with its hypotheses and proof.")] = False,
     steps: Annotated[bool, Option("--steps", help="Show the steps of each proof too.")] = False,
-    jobs: o.Jobs = min(os.cpu_count() or 1, 8),
+    jobs: o.Jobs = CORES,
     timeout: o.Timeout = TIMEOUT,
     json: o.Json = False,
 ) -> None:
@@ -84,9 +95,14 @@ def prove(
 
 @app.command()
 def solve(
-    model: o.ModelName, example: o.Example = None, scenario: o.Scenario = None, law: o.Laws = None, values: o.Values = None,
-    timeout: o.Timeout = TIMEOUT, json: o.Json = False,
-) -> None:  # fmt: skip
+    model: o.ModelName,
+    example: o.Example = None,
+    scenario: o.Scenario = None,
+    law: o.Laws = None,
+    values: o.Values = None,
+    timeout: o.Timeout = TIMEOUT,
+    json: o.Json = False,
+) -> None:
     """Find the stationary density, prove it, and give the quantities."""
     run(lambda: sm.solve(model, timeout=timeout, **o.inputs(example, scenario, law, values)), json)
 
@@ -113,7 +129,12 @@ def derive(
     timeout: o.Timeout = TIMEOUT, json: o.Json = False,
 ) -> None:  # fmt: skip
     """Give closed forms. Laws that are left out stay general; -q rho gives the stationary density."""
-    _formulas(lambda: sm.derive(model, quantity or (), timeout=timeout, **o.inputs(example, scenario, law, values)), format, backend, json)
+    _formulas(
+        lambda: sm.derive(model, quantity or (), timeout=timeout, **o.inputs(example, scenario, law, values)),
+        format,
+        backend,
+        json,
+    )
 
 
 @app.command()
@@ -124,16 +145,30 @@ def evaluate(
     timeout: o.Timeout = 3600.0, json: o.Json = False,
 ) -> None:  # fmt: skip
     """Give numbers with error estimates."""
-    run(lambda: sm.evaluate(model, quantity or (), digits=digits, **o.inputs(example, scenario, law, values)), json, timeout=timeout)
+    run(
+        lambda: sm.evaluate(model, quantity or (), digits=digits, **o.inputs(example, scenario, law, values)),
+        json,
+        timeout=timeout,
+    )
 
 
 @app.command()
 def optimize(
-    model: o.ModelName, quantity: o.Quantities = None, maximize: o.Maximize = None, minimize: o.Minimize = None,
-    method: o.Method = "additive", weight: o.Weights = None, constraint: o.Constraints = None, membership: o.Memberships = None,
-    example: o.Example = None, scenario: o.Scenario = None, law: o.Laws = None, values: o.Values = None,
-    timeout: o.Timeout = 3600.0, json: o.Json = False,
-) -> None:  # fmt: skip
+    model: o.ModelName,
+    quantity: o.Quantities = None,
+    maximize: o.Maximize = None,
+    minimize: o.Minimize = None,
+    method: o.Method = "additive",
+    weight: o.Weights = None,
+    constraint: o.Constraints = None,
+    membership: o.Memberships = None,
+    example: o.Example = None,
+    scenario: o.Scenario = None,
+    law: o.Laws = None,
+    values: o.Values = None,
+    timeout: o.Timeout = 3600.0,
+    json: o.Json = False,
+) -> None:
     """Find the best maintenance period, for one criterion or a compromise."""
 
     def work() -> Any:
@@ -145,15 +180,33 @@ def optimize(
 
 @app.command()
 def simulate(
-    model: o.ModelName, quantity: o.Quantities = None, seed: o.Seed = 0, cycles: o.Cycles = None, horizon: o.Horizon = None,
-    paths: Annotated[int, Option(help="Paths to follow up to the horizon.")] = 10_000, jobs: o.Jobs = 1,
-    example: o.Example = None, scenario: o.Scenario = None, law: o.Laws = None, values: o.Values = None, json: o.Json = False,
-) -> None:  # fmt: skip
+    model: o.ModelName,
+    quantity: o.Quantities = None,
+    seed: o.Seed = 0,
+    cycles: o.Cycles = None,
+    horizon: o.Horizon = None,
+    paths: Annotated[int, Option(help="Paths to follow up to the horizon.")] = 10_000,
+    jobs: o.Jobs = 1,
+    example: o.Example = None,
+    scenario: o.Scenario = None,
+    law: o.Laws = None,
+    values: o.Values = None,
+    json: o.Json = False,
+) -> None:
     """Simulate the model's transitions, with standard errors."""
 
     def work() -> Any:
         given = o.inputs(example, scenario, law, values)
-        return sm.simulate(model, quantity or (), cycles=cycles, seed=seed, horizon=o.number("--horizon", horizon), paths=paths, jobs=jobs, **given)
+        return sm.simulate(
+            model,
+            quantity or (),
+            cycles=cycles,
+            seed=seed,
+            horizon=o.number("--horizon", horizon),
+            paths=paths,
+            jobs=jobs,
+            **given,
+        )
 
     run(work, json)
 
@@ -161,36 +214,67 @@ def simulate(
 @app.command()
 def sweep(
     model: o.ModelName,
-    vary: Annotated[list[str] | None, Option(metavar="NAME=VALUES", help="As in tau=1,2,5 or life.shape=1:4:7 or tau=1:100:9:log.")] = None,
+    vary: Annotated[
+        list[str] | None, Option(metavar="NAME=VALUES", help="As in tau=1,2,5 or life.shape=1:4:7 or tau=1:100:9:log.")
+    ] = None,
     quantity: o.Quantities = None,
     output: Annotated[str | None, Option("--output", "-o", metavar="FILE", help="Write a .csv or .tex file.")] = None,
-    simulate: Annotated[bool, Option("--simulate", help="Simulate each row.")] = False, seed: o.Seed = 0, cycles: o.Cycles = None, jobs: o.Jobs = 1,
-    maximize: o.Maximize = None, minimize: o.Minimize = None,
-    method: o.Method = "additive", weight: o.Weights = None, constraint: o.Constraints = None, membership: o.Memberships = None,
-    example: o.Example = None, scenario: o.Scenario = None, law: o.Laws = None, values: o.Values = None, json: o.Json = False,
-) -> None:  # fmt: skip
+    simulate: Annotated[bool, Option("--simulate", help="Simulate each row.")] = False,
+    seed: o.Seed = 0,
+    cycles: o.Cycles = None,
+    jobs: o.Jobs = 1,
+    maximize: o.Maximize = None,
+    minimize: o.Minimize = None,
+    method: o.Method = "additive",
+    weight: o.Weights = None,
+    constraint: o.Constraints = None,
+    membership: o.Memberships = None,
+    example: o.Example = None,
+    scenario: o.Scenario = None,
+    law: o.Laws = None,
+    values: o.Values = None,
+    json: o.Json = False,
+) -> None:
     """Tabulate quantities, or best periods, over the values of any parameters."""
 
     def work() -> Any:
-        rest = o.goal(maximize, minimize, method, weight, constraint, membership) | o.inputs(example, scenario, law, values)
+        rest = o.goal(maximize, minimize, method, weight, constraint, membership) | o.inputs(
+            example, scenario, law, values
+        )
         axes = o.pairs("--vary", vary, "tau=1:10:19")
-        return sm.sweep(model, axes, quantity or (), output=output, simulate=simulate, cycles=cycles, seed=seed, jobs=jobs, **rest)
+        return sm.sweep(
+            model, axes, quantity or (), output=output, simulate=simulate, cycles=cycles, seed=seed, jobs=jobs, **rest
+        )
 
     run(work, json)
 
 
 @app.command()
 def compare(
-    models: Annotated[list[str], Argument(metavar="MODEL...", help="Two or more policies.")], quantity: o.Quantities = None,
-    output: Annotated[list[str] | None, Option("--output", "-o", metavar="FILE", help="The plot as .png, .svg or .pdf; the table as .csv or .tex.")] = None,
-    maximize: o.Maximize = None, minimize: o.Minimize = None,
-    method: o.Method = "additive", weight: o.Weights = None, constraint: o.Constraints = None, membership: o.Memberships = None,
-    example: o.Example = None, scenario: o.Scenario = None, law: o.Laws = None, values: o.Values = None, json: o.Json = False,
-) -> None:  # fmt: skip
+    models: Annotated[list[str], Argument(metavar="MODEL...", help="Two or more policies.")],
+    quantity: o.Quantities = None,
+    output: Annotated[
+        list[str] | None,
+        Option("--output", "-o", metavar="FILE", help="The plot as .png, .svg or .pdf; the table as .csv or .tex."),
+    ] = None,
+    maximize: o.Maximize = None,
+    minimize: o.Minimize = None,
+    method: o.Method = "additive",
+    weight: o.Weights = None,
+    constraint: o.Constraints = None,
+    membership: o.Memberships = None,
+    example: o.Example = None,
+    scenario: o.Scenario = None,
+    law: o.Laws = None,
+    values: o.Values = None,
+    json: o.Json = False,
+) -> None:
     """Compare policies on the same laws and costs, each at its best period."""
 
     def work() -> Any:
-        rest = o.goal(maximize, minimize, method, weight, constraint, membership) | o.inputs(example, scenario, law, values)
+        rest = o.goal(maximize, minimize, method, weight, constraint, membership) | o.inputs(
+            example, scenario, law, values
+        )
         return sm.compare(models, quantity or (), outputs=output or (), **rest)
 
     run(work, json)
@@ -198,12 +282,27 @@ def compare(
 
 @app.command()
 def fleet(
-    model: o.ModelName, target: Annotated[str, Option(metavar="PROBABILITY", help="The loss probability to reach.")],
-    requests: Annotated[int, Option(help="Requests to simulate.")] = 400_000, seed: o.Seed = 0,
-    example: o.Example = None, scenario: o.Scenario = None, law: o.Laws = None, values: o.Values = None, json: o.Json = False,
-) -> None:  # fmt: skip
+    model: o.ModelName,
+    target: Annotated[str, Option(metavar="PROBABILITY", help="The loss probability to reach.")],
+    requests: Annotated[int, Option(help="Requests to simulate.")] = 400_000,
+    seed: o.Seed = 0,
+    example: o.Example = None,
+    scenario: o.Scenario = None,
+    law: o.Laws = None,
+    values: o.Values = None,
+    json: o.Json = False,
+) -> None:
     """Find how many ordered channels a target loss probability needs."""
-    run(lambda: sm.fleet(model, o.number("--target", target), requests=requests, seed=seed, **o.inputs(example, scenario, law, values)), json)
+    run(
+        lambda: sm.fleet(
+            model,
+            o.number("--target", target),
+            requests=requests,
+            seed=seed,
+            **o.inputs(example, scenario, law, values),
+        ),
+        json,
+    )
 
 
 @app.command()
@@ -214,33 +313,61 @@ def mttf(
     timeout: o.Timeout = TIMEOUT, json: o.Json = False,
 ) -> None:  # fmt: skip
     """Derive the mean time to the first failure."""
-    _formulas(lambda: sm.mean_time_to(model, group, timeout=timeout, **o.inputs(example, scenario, law, values)), format, backend, json)
+    _formulas(
+        lambda: sm.mean_time_to(model, group, timeout=timeout, **o.inputs(example, scenario, law, values)),
+        format,
+        backend,
+        json,
+    )
 
 
 @app.command()
 def transient(
-    model: o.ModelName, at: Annotated[list[str] | None, Option(metavar="TIME", help="A time to give numbers at; repeat for more.")] = None,
-    example: o.Example = None, scenario: o.Scenario = None, law: o.Laws = None, values: o.Values = None,
-    timeout: o.Timeout = TIMEOUT, json: o.Json = False,
-) -> None:  # fmt: skip
+    model: o.ModelName,
+    at: Annotated[list[str] | None, Option(metavar="TIME", help="A time to give numbers at; repeat for more.")] = None,
+    example: o.Example = None,
+    scenario: o.Scenario = None,
+    law: o.Laws = None,
+    values: o.Values = None,
+    timeout: o.Timeout = TIMEOUT,
+    json: o.Json = False,
+) -> None:
     """Derive the state probabilities of a finite model at time t, by Laplace transforms."""
-    run(lambda: sm.transient(model, [o.number("--at", t) for t in at or ()], timeout=timeout, **o.inputs(example, scenario, law, values)), json)
+    run(
+        lambda: sm.transient(
+            model, [o.number("--at", t) for t in at or ()], timeout=timeout, **o.inputs(example, scenario, law, values)
+        ),
+        json,
+    )
 
 
 @app.command()
 def plot(
-    model: o.ModelName, output: Annotated[str, Option("--output", "-o", metavar="FILE", help="A .png, .svg or .pdf file.")],
+    model: o.ModelName,
+    output: Annotated[str, Option("--output", "-o", metavar="FILE", help="A .png, .svg or .pdf file.")],
     quantity: o.Quantities = None,
     kind: Annotated[str, Option(metavar="NAME", help="curves, pareto, transient or histogram.")] = "curves",
-    upto: Annotated[str | None, Option(metavar="TIME", help="The end of the tau axis.")] = None, horizon: o.Horizon = None, seed: o.Seed = 0,
-    maximize: o.Maximize = None, minimize: o.Minimize = None,
-    method: o.Method = "additive", weight: o.Weights = None, constraint: o.Constraints = None, membership: o.Memberships = None,
-    example: o.Example = None, scenario: o.Scenario = None, law: o.Laws = None, values: o.Values = None, json: o.Json = False,
-) -> None:  # fmt: skip
+    upto: Annotated[str | None, Option(metavar="TIME", help="The end of the tau axis.")] = None,
+    horizon: o.Horizon = None,
+    seed: o.Seed = 0,
+    maximize: o.Maximize = None,
+    minimize: o.Minimize = None,
+    method: o.Method = "additive",
+    weight: o.Weights = None,
+    constraint: o.Constraints = None,
+    membership: o.Memberships = None,
+    example: o.Example = None,
+    scenario: o.Scenario = None,
+    law: o.Laws = None,
+    values: o.Values = None,
+    json: o.Json = False,
+) -> None:
     """Plot criteria against tau with their optima, the Pareto set, the start-up or histograms."""
 
     def work() -> Any:
-        rest = o.goal(maximize, minimize, method, weight, constraint, membership) | o.inputs(example, scenario, law, values)
+        rest = o.goal(maximize, minimize, method, weight, constraint, membership) | o.inputs(
+            example, scenario, law, values
+        )
         times = {"upto": o.number("--upto", upto), "horizon": o.number("--horizon", horizon)}
         return sm.plot(model, quantity or (), output=output, kind=kind, seed=seed, **times, **rest)
 
@@ -249,19 +376,30 @@ def plot(
 
 @app.command()
 def report(
-    model: o.ModelName, output: Annotated[str, Option("--output", "-o", metavar="FILE.tex", help="The file to write.")],
+    model: o.ModelName,
+    output: Annotated[str, Option("--output", "-o", metavar="FILE.tex", help="The file to write.")],
     quantity: o.Quantities = None,
     pdf: Annotated[bool, Option("--pdf", help="Run latexmk too.")] = False,
     fragment: Annotated[bool, Option("--fragment", help="Write only the body, for \\input.")] = False,
-    maximize: o.Maximize = None, minimize: o.Minimize = None,
-    method: o.Method = "additive", weight: o.Weights = None, constraint: o.Constraints = None, membership: o.Memberships = None,
-    example: o.Example = None, scenario: o.Scenario = None, law: o.Laws = None, values: o.Values = None,
-    timeout: o.Timeout = TIMEOUT, json: o.Json = False,
-) -> None:  # fmt: skip
+    maximize: o.Maximize = None,
+    minimize: o.Minimize = None,
+    method: o.Method = "additive",
+    weight: o.Weights = None,
+    constraint: o.Constraints = None,
+    membership: o.Memberships = None,
+    example: o.Example = None,
+    scenario: o.Scenario = None,
+    law: o.Laws = None,
+    values: o.Values = None,
+    timeout: o.Timeout = TIMEOUT,
+    json: o.Json = False,
+) -> None:
     """Write a LaTeX article: the model, its theorems with proofs, errata, closed forms and numbers."""
 
     def work() -> Any:
-        rest = o.goal(maximize, minimize, method, weight, constraint, membership) | o.inputs(example, scenario, law, values)
+        rest = o.goal(maximize, minimize, method, weight, constraint, membership) | o.inputs(
+            example, scenario, law, values
+        )
         return sm.report(model, output, quantity or (), pdf=pdf, fragment=fragment, timeout=timeout, **rest)
 
     run(work, json)

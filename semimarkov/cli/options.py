@@ -9,8 +9,12 @@ from semimarkov.errors import InputError
 
 _INPUTS, _GOAL = "Inputs (later ones override earlier ones)", "Criteria"
 
-ModelName = Annotated[str, Argument(metavar="MODEL", help="A catalogue name, or the path of a .py model, which is run.")]
-Quantities = Annotated[list[str] | None, Option("--quantity", "-q", metavar="NAME", help="A quantity; repeat for more.")]
+ModelName = Annotated[
+    str, Argument(metavar="MODEL", help="A catalogue name, or the path of a .py model, which is run.")
+]
+Quantities = Annotated[
+    list[str] | None, Option("--quantity", "-q", metavar="NAME", help="A quantity; repeat for more.")
+]
 Json = Annotated[bool, Option("--json", help="Print one JSON document.")]
 Timeout = Annotated[float, Option(metavar="SECONDS", help="Give up symbolic work as undecided after this long.")]
 Seed = Annotated[int, Option(help="The same seed gives the same result.")]
@@ -20,15 +24,36 @@ Horizon = Annotated[str | None, Option(metavar="TIME", help="Follow paths from t
 
 Example = Annotated[str | None, Option(metavar="NAME", help="One of the model's examples.", rich_help_panel=_INPUTS)]
 Scenario = Annotated[str | None, Option(metavar="FILE.toml", help="A scenario file.", rich_help_panel=_INPUTS)]
-Laws = Annotated[list[str] | None, Option("--law", metavar="ROLE=LAW", help="As in life='weibull(shape=3, scale=10)'.", rich_help_panel=_INPUTS)]
-Values = Annotated[list[str] | None, Option("--set", metavar="NAME=VALUE", help="A number, a fraction, a symbol or inf.", rich_help_panel=_INPUTS)]
+Laws = Annotated[
+    list[str] | None,
+    Option("--law", metavar="ROLE=LAW", help="As in life='weibull(shape=3, scale=10)'.", rich_help_panel=_INPUTS),
+]
+Values = Annotated[
+    list[str] | None,
+    Option("--set", metavar="NAME=VALUE", help="A number, a fraction, a symbol or inf.", rich_help_panel=_INPUTS),
+]
 
 Maximize = Annotated[list[str] | None, Option(metavar="NAME", help="A quantity to maximise.", rich_help_panel=_GOAL)]
 Minimize = Annotated[list[str] | None, Option(metavar="NAME", help="A quantity to minimise.", rich_help_panel=_GOAL)]
-Method = Annotated[str, Option(metavar="NAME", help="additive, multiplicative, maximin, fuzzy, or weighted for the raw sum.", rich_help_panel=_GOAL)]
-Weights = Annotated[list[str] | None, Option("--weight", metavar="NAME=WEIGHT", help="A criterion's weight; equal by default.", rich_help_panel=_GOAL)]
-Constraints = Annotated[list[str] | None, Option("--constraint", metavar="TEXT", help="As in 'p_down <= 0.05'.", rich_help_panel=_GOAL)]
-Memberships = Annotated[list[str] | None, Option("--membership", metavar="NAME=STEEPNESS:MIDPOINT", help="For fuzzy.", rich_help_panel=_GOAL)]
+Method = Annotated[
+    str,
+    Option(
+        metavar="NAME",
+        help="additive, multiplicative, maximin, fuzzy, or weighted for the raw sum.",
+        rich_help_panel=_GOAL,
+    ),
+]
+Weights = Annotated[
+    list[str] | None,
+    Option("--weight", metavar="NAME=WEIGHT", help="A criterion's weight; equal by default.", rich_help_panel=_GOAL),
+]
+Constraints = Annotated[
+    list[str] | None, Option("--constraint", metavar="TEXT", help="As in 'p_down <= 0.05'.", rich_help_panel=_GOAL)
+]
+Memberships = Annotated[
+    list[str] | None,
+    Option("--membership", metavar="NAME=STEEPNESS:MIDPOINT", help="For fuzzy.", rich_help_panel=_GOAL),
+]
 
 
 def pairs(option: str, items: Sequence[str] | None, example: str) -> dict[str, str]:
@@ -68,7 +93,9 @@ def goal(
     for name, text in pairs("--membership", membership, "profit=5:49").items():
         parts = [number("--membership", part) for part in text.split(":")]
         if len(parts) != 2 or not parts[0] > 0:
-            raise InputError(f"cannot read --membership {name}={text}. Give a positive steepness and a midpoint, as in profit=5:49.")
+            raise InputError(
+                f"cannot read --membership {name}={text}. Give a positive steepness and a midpoint, as in profit=5:49."
+            )
         memberships[name] = tuple(parts)
     weights = {name: number("--weight", text) for name, text in pairs("--weight", weight, "profit=0.2").items()}
     return {

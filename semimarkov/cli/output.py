@@ -26,7 +26,9 @@ def console() -> Console:
 
 def dumps(document: Any) -> str:
     """JSON in which a Decimal is a number with all its digits."""
-    text = json.dumps(document, indent=2, allow_nan=False, default=lambda x: f"\0{x}" if isinstance(x, Decimal) else x.item())
+    text = json.dumps(
+        document, indent=2, allow_nan=False, default=lambda x: f"\0{x}" if isinstance(x, Decimal) else x.item()
+    )
     return re.sub(r'"\\u0000([-+.\dE]+)"', r"\1", text)
 
 
@@ -48,7 +50,12 @@ def _progress() -> Iterator[None]:
         yield
 
 
-def run(work: Callable[[], Any], as_json: bool = False, render: Callable[[Any], str] | None = None, timeout: float | None = None) -> None:
+def run(
+    work: Callable[[], Any],
+    as_json: bool = False,
+    render: Callable[[Any], str] | None = None,
+    timeout: float | None = None,
+) -> None:
     """Print what `work` returns, and leave with its status: 2 for bad input, and 3 for undecided."""
     try:
         with _progress(), time_limit(timeout):

@@ -78,7 +78,9 @@ def generic_sign(e: sp.Expr) -> int:
     """The sign at a fixed point in general position; 0 means that it vanishes identically."""
     if e.is_Number:
         return int(sp.sign(e))
-    point = {s: _approximations.get(s, sp.Rational(2**32 + zlib.crc32(s.name.encode()), 3 * 2**32)) for s in e.free_symbols}
+    point = {
+        s: _approximations.get(s, sp.Rational(2**32 + zlib.crc32(s.name.encode()), 3 * 2**32)) for s in e.free_symbols
+    }
     terms = [term.xreplace(point).evalf(60) for term in sp.Add.make_args(e)]
     total = sum(terms)
     return 0 if abs(total) <= 1e-45 * max(map(abs, terms)) else 1 if sp.re(total) > 0 else -1

@@ -31,7 +31,10 @@ def check_size(laws: Mapping[str, concrete.Distribution]) -> None:
         if count > MAX_ORDER:
             raise InputError(f"{role} has {count:,} phases; closed forms are limited to {MAX_ORDER}. {advice}")
     if math.prod(orders.values()) > MAX_PRODUCT_OF_ORDERS:
-        raise InputError(f"the numbers of phases multiply to more than {MAX_PRODUCT_OF_ORDERS:,}, the limit for closed forms. {advice}")
+        raise InputError(
+            f"the numbers of phases multiply to more than {MAX_PRODUCT_OF_ORDERS:,}, "
+            f"the limit for closed forms. {advice}"
+        )
 
 
 def spelt_out(e: sp.Expr) -> sp.Expr:
@@ -56,7 +59,12 @@ def _formula(node: sp.Expr, law: concrete.Distribution) -> sp.Expr:
 class Converter:
     """Formulas in the given variables; any other symbol is a constant."""
 
-    def __init__(self, laws: Mapping[str, concrete.Distribution], functions: Mapping[str, sp.Lambda], variables: Iterable[sp.Symbol]) -> None:
+    def __init__(
+        self,
+        laws: Mapping[str, concrete.Distribution],
+        functions: Mapping[str, sp.Lambda],
+        variables: Iterable[sp.Symbol],
+    ) -> None:
         self.laws, self.functions, self.variables = laws, functions, set(variables)
         self._done: dict[sp.Expr, Sum] = {}
 
@@ -84,7 +92,9 @@ class Converter:
     def limit(self, element: Sum, x: sp.Symbol) -> Sum:
         """The terms that do not die out as x grows."""
         if any(x in symbols(wave.rest) for wave in element):
-            raise Undecided(f"the limit in {x} has no closed form for these laws; `semimarkov evaluate` gives its value")
+            raise Undecided(
+                f"the limit in {x} has no closed form for these laws; `semimarkov evaluate` gives its value"
+            )
         return Sum({wave: c for wave, c in element.items() if generic_sign(rate_parts(wave.split(x)[1])[0]) == 0})
 
     def _varies(self, e: sp.Expr) -> bool:
@@ -120,7 +130,9 @@ class Converter:
             return Sum.wave(e, 1)
         if isinstance(e, sp.exp) and self._varies(e):
             exponent = self.element(e.args[0])
-            if all(w.rest == 1 and [(n, rate) for _, n, rate in w.factors] in ([], [(1, frozenset())]) for w in exponent):
+            if all(
+                w.rest == 1 and [(n, rate) for _, n, rate in w.factors] in ([], [(1, frozenset())]) for w in exponent
+            ):
                 waves = (Sum.wave(next(iter(w.factors))[0] if w.factors else _UNIT, 0, c) for w, c in exponent.items())
                 return math.prod(waves, start=Sum({Wave(): ONE}))
         if e.args and not isinstance(e, (fn.Node, sp.Sum, sp.Piecewise)) and e.has(fn.Node, sp.Integral):
@@ -132,14 +144,20 @@ class Converter:
         law, t, form = self.laws.get(e.law.name), e.args[1], self._linear(e.args[1])
         if law is None or form is None:
             return None
-        if isinstance(e, fn.Convolved) and e.args[2].is_Integer and isinstance(law, (concrete.Exponential, concrete.Erlang)):
+        if (
+            isinstance(e, fn.Convolved)
+            and e.args[2].is_Integer
+            and isinstance(law, (concrete.Exponential, concrete.Erlang))
+        ):
             total = concrete.Erlang(e.args[2] * phases.order(law), law.rate)
             return phases.density(total).integral(phases.T, {}, form)
         if not phases.order(law) or isinstance(e, (fn.Hazard, fn.CumulativeHazard, fn.Convolved)):
             return None
         if isinstance(e, (fn.Pdf, fn.Survival, fn.Cdf)):
             tail = phases.survival(law).at(phases.T, form)
-            return {fn.Survival: tail, fn.Cdf: Sum({Wave(): ONE}) + tail * (ONE * -1)}.get(type(e)) or phases.density(law).at(phases.T, form)
+            return {fn.Survival: tail, fn.Cdf: Sum({Wave(): ONE}) + tail * (ONE * -1)}.get(type(e)) or phases.density(
+                law
+            ).at(phases.T, form)
         if isinstance(e, fn.Thinned):
             return self._thinned(e, law, t, form)
         density = phases.renewal_density(law)
@@ -151,11 +169,15 @@ class Converter:
 
     def _thinned(self, e: fn.LawFunction, law: concrete.Distribution, t: sp.Expr, form: Linear) -> Sum | None:
         keep, first = e.args[2:]
-        chance = keep.expr.replace(fn.Probability, lambda p, x: self.functions[p.name](x) if p.name in self.functions else p(x))
+        chance = keep.expr.replace(
+            fn.Probability, lambda p, x: self.functions[p.name](x) if p.name in self.functions else p(x)
+        )
         ordinary = first.expr == fn.Pdf(e.law, fn.AGE)
         if not chance.has(fn.AGE):
             if not ordinary:
-                return self.element(first(t) + chance * integral(lambda y: first(y) * e.law.thinned(t - y, chance), 0, t))
+                return self.element(
+                    first(t) + chance * integral(lambda y: first(y) * e.law.thinned(t - y, chance), 0, t)
+                )
             found = phases.density(law) if chance == 0 else phases.renewal_density(law, chance)
             return None if found is None else found.at(phases.T, form)
         if not isinstance(law, concrete.Exponential):
@@ -167,7 +189,9 @@ class Converter:
 
         if ordinary:
             return self.element(law.rate * survives(sp.S.Zero))
-        return self.element(first(t) + law.rate * integral(lambda y: chance.xreplace({fn.AGE: y}) * first(y) * survives(y), 0, t))
+        return self.element(
+            first(t) + law.rate * integral(lambda y: chance.xreplace({fn.AGE: y}) * first(y) * survives(y), 0, t)
+        )
 
     def _integral(self, body: sp.Expr, z: sp.Symbol, low: sp.Expr, high: sp.Expr) -> Sum:
         ends = self._linear(low), None if high == sp.oo else self._linear(high)
@@ -194,7 +218,16 @@ class Converter:
         done, others = Sum(), Sum()
         for wave, c in factor.items():
             n, rate, outer = wave.split(z)
-            if low == 0 and high == sp.oo and not (isinstance(law, concrete.Gamma) and isinstance(node, fn.Survival) and rate and not rate_parts(rate)[1]):
+            if (
+                low == 0
+                and high == sp.oo
+                and not (
+                    isinstance(law, concrete.Gamma)
+                    and isinstance(node, fn.Survival)
+                    and rate
+                    and not rate_parts(rate)[1]
+                )
+            ):
                 done += Sum({outer: c * special.transform(node, law, n, rate)})
             elif (value := special.incomplete_gamma(node, law, n, rate, low, high)) is not None:
                 done += Sum({outer: c}) * self.element(sp.expand_mul(value))

@@ -41,7 +41,9 @@ class Derivation:
         for head, body in self.parts.items():
             if head.args and e.has(head.func):
                 inner = self.whole(body)
-                e = e.replace(head.func, lambda *arguments, head=head, inner=inner: _applied(inner, head.args[0], arguments[0]))
+                e = e.replace(
+                    head.func, lambda *arguments, head=head, inner=inner: _applied(inner, head.args[0], arguments[0])
+                )
         return e.xreplace(values)
 
 
@@ -68,13 +70,19 @@ class Deriver:
         self.inputs = inputs.without(self.tau.name) if self.tau is not None and self.infinite else inputs
         if sp.oo in self.inputs.values.values():
             raise InputError(f"only {self.tau or 'the period'} can be inf.")
-        self.special: Laws = tuple((r, law) for r, law in inputs.laws.items() if isinstance(law, (concrete.Exponential, concrete.Deterministic)))
+        self.special: Laws = tuple(
+            (r, law)
+            for r, law in inputs.laws.items()
+            if isinstance(law, (concrete.Exponential, concrete.Deterministic))
+        )
         self._functions = {name: value for name, value in inputs.values.items() if name in model.functions}
         self._blocks: dict[sp.Expr, sp.Expr] = {}
         self._converters: dict[frozenset[sp.Symbol], Converter] = {}
 
     def _converter(self, e: sp.Expr, coordinates: Sequence[sp.Symbol] = ()) -> Converter:
-        times = [node.args[1] for node in fn.find(e, fn.LawFunction)] + [sp.Tuple(*node.limits) for node in fn.find(e, sp.Integral)]
+        times = [node.args[1] for node in fn.find(e, fn.LawFunction)] + [
+            sp.Tuple(*node.limits) for node in fn.find(e, sp.Integral)
+        ]
         found = {s for time in times for s in time.free_symbols if not s.is_Dummy}
         variables = frozenset({*found, *coordinates, *filter(None, [self.tau])})
         return self._converters.setdefault(variables, Converter(self.inputs.laws, self._functions, variables))
@@ -84,7 +92,13 @@ class Deriver:
         e = e.xreplace({n: self.model.composite[n.law.name](n.args[1]) for n in composite})
         converter = self._converter(e, coordinates)
         # Times keep their symbols until the integrals are done.
-        e = e.xreplace({s: self.inputs.values[s.name] for s in e.free_symbols - converter.variables if s.name in self.inputs.values})
+        e = e.xreplace(
+            {
+                s: self.inputs.values[s.name]
+                for s in e.free_symbols - converter.variables
+                if s.name in self.inputs.values
+            }
+        )
         closable = any(node.law.name in self.inputs.laws for node in fn.find(e, fn.LawFunction)) or self._functions
         if closable or growing or not e.has(sp.Integral):
             element = converter.element(e)
@@ -94,10 +108,15 @@ class Deriver:
     def block(self, block: sp.Expr) -> sp.Expr:
         """A total per cycle, or another block, in closed form; at an infinite period, its part that lasts."""
         if block not in self._blocks:
+
             def closed(infinite: bool, growing: bool = False) -> sp.Expr:
                 general = formula(self.model, block, self.special, True, infinite)
                 announce(f"integrating {block if block.is_Symbol else 'a formula'}")
-                return map_blocks(general, self._closed) if kernel.divides(general) else self._closed(general, growing=growing)
+                return (
+                    map_blocks(general, self._closed)
+                    if kernel.divides(general)
+                    else self._closed(general, growing=growing)
+                )
 
             try:
                 self._blocks[block] = closed(self.infinite)
@@ -110,7 +129,9 @@ class Deriver:
     def quantity(self, name: str, result: Derivation) -> sp.Expr:
         outline = skeleton(self.model, name, self.special, True)
         totals = {self.model[total]: self.block(self.model[total]) for total in kernel.totals_in(self.model, outline)}
-        outline = map_blocks(outline, lambda b: b if b in totals or b.is_Number else self.inputs.put(b) if b.is_Symbol else self.block(b))
+        outline = map_blocks(
+            outline, lambda b: b if b in totals or b.is_Number else self.inputs.put(b) if b.is_Symbol else self.block(b)
+        )
         whole = outline.xreplace(totals)
         if self.infinite and self.tau in whole.free_symbols:
             whole = _at_infinity(whole, self.tau)
@@ -120,9 +141,9 @@ class Deriver:
         nested = any(node.function.has(sp.Integral) for node in fn.find(whole, sp.Integral))
         if not kernel.divides(whole) and outline in (*totals, whole):
             return whole
-        if size(whole) <= SHORT and not nested and not whole.has(Part, sp.Sum, sp.sin):
-            if sp.count_ops(fraction := one_fraction(whole)) <= READABLE:
-                return fraction
+        simple = size(whole) <= SHORT and not nested and not whole.has(Part, sp.Sum, sp.sin)
+        if simple and sp.count_ops(fraction := one_fraction(whole)) <= READABLE:
+            return fraction
         if outline in totals:
             return whole
         long = {total: e for total, e in totals.items() if size(e) > 6}
@@ -136,13 +157,19 @@ class Deriver:
         ranking, total = tuple(self.model.laws), sp.S.Zero
         for scalar, rest in kernel.by_scalar(state, stationary(self.model)[0][state.name]).items():
             tidy = simplified(rest, ranking, self.special, state.domain)
-            total += map_blocks(blockwise(scalar, ranking, dict(self.special)), self._closed) * self._closed(tidy, state.coordinates)
+            total += map_blocks(blockwise(scalar, ranking, dict(self.special)), self._closed) * self._closed(
+                tidy, state.coordinates
+            )
         return total
 
 
 def _at_infinity(ratio: sp.Expr, tau: sp.Symbol) -> sp.Expr:
     top, bottom = (sp.Poly(p, tau) for p in sp.fraction(sp.together(spelt_out(ratio))))
-    return sp.oo * (-1 if (top.LC() / bottom.LC()).is_negative else 1) if top.degree() > bottom.degree() else top.coeff_monomial(tau ** bottom.degree()) / bottom.LC()
+    return (
+        sp.oo * (-1 if (top.LC() / bottom.LC()).is_negative else 1)
+        if top.degree() > bottom.degree()
+        else top.coeff_monomial(tau ** bottom.degree()) / bottom.LC()
+    )
 
 
 def _name_inner_integrals(e: sp.Expr, result: Derivation, names: Iterator[str], inside: bool = False) -> sp.Expr:
@@ -155,7 +182,9 @@ def _name_inner_integrals(e: sp.Expr, result: Derivation, names: Iterator[str], 
     node = sp.Integral(_name_inner_integrals(node.function, result, names, True), *node.limits)
     if single is None:
         return node
-    head = next((h for h, body in result.parts.items() if h.args and body == node), None) or sp.Function(next(names))(linear.Y)
+    head = next((h for h, body in result.parts.items() if h.args and body == node), None) or sp.Function(next(names))(
+        linear.Y
+    )
     result.parts[head] = node
     return head.func(single[1])
 
@@ -170,7 +199,9 @@ def derive(model: Model, inputs: Inputs, quantities: Sequence[str], states: Sequ
     sources = [*deriver._blocks.values(), *(result.formulas[f"rho({name})"] for name in states)]
     result.excluded = sorted(set().union(*(coincidences(e, parameters) for e in sources)), key=sp.default_sort_key)
 
-    taken = {s.name for e in (*result.formulas.values(), *result.parts.values()) for s in e.free_symbols if not s.is_Dummy}
+    taken = {
+        s.name for e in (*result.formulas.values(), *result.parts.values()) for s in e.free_symbols if not s.is_Dummy
+    }
     functions = (name for n in itertools.count(1) if (name := f"W_{n}") not in taken)
     for table in (result.formulas, result.parts):
         for key, e in list(table.items()):
@@ -189,7 +220,9 @@ def _number_parts(result: Derivation, taken: set[str]) -> None:
         for part in sorted(e.atoms(Part) - names.keys(), key=lambda part: part.dummy_index):
             letter = {"c": "A"}.get(part.name, part.name)
             counter = counters.setdefault(letter, (f"{x}_{n}" for x in [letter] for n in itertools.count(1)))
-            names[part] = sp.Symbol(next(name for name in counter if name not in taken), **{"positive" if letter == "D" else "real": True})
+            names[part] = sp.Symbol(
+                next(name for name in counter if name not in taken), **{"positive" if letter == "D" else "real": True}
+            )
             pending.append(DEFINITIONS[part])
     result.parts |= {symbol: DEFINITIONS[part] for part, symbol in names.items()}
     for table in (result.formulas, result.parts) if names else ():

@@ -14,7 +14,9 @@ from semimarkov.model.model import Model
 from semimarkov.stationary import wellformed
 
 
-def state_probabilities(model: Model, inputs: Inputs) -> tuple[sp.Symbol, sp.Symbol, dict[str, sp.Expr], dict[str, sp.Expr]]:
+def state_probabilities(
+    model: Model, inputs: Inputs
+) -> tuple[sp.Symbol, sp.Symbol, dict[str, sp.Expr], dict[str, sp.Expr]]:
     """The symbols s and t, the transform of each state's probability, and the originals where they are closed.
 
     With Q the transform of the kernel, the row of the first state in (I - Q)**-1 counts the entries into each
@@ -23,22 +25,39 @@ def state_probabilities(model: Model, inputs: Inputs) -> tuple[sp.Symbol, sp.Sym
     wellformed.check(model)
     if any(move.over for move in model.transitions):
         raise InputError("transient probabilities need the law of each sojourn. Write the transitions as draws.")
-    taken = {*model.names, *(x.name for item in (*inputs.laws.values(), *inputs.values.values()) for x in item.free_symbols)}
-    s, t = (symbol(next(name for name in (letter, f"{letter}_0", f"{letter}_1") if name not in taken)) for letter in "st")
+    taken = {
+        *model.names,
+        *(x.name for item in (*inputs.laws.values(), *inputs.values.values()) for x in item.free_symbols),
+    }
+    s, t = (
+        symbol(next(name for name in (letter, f"{letter}_0", f"{letter}_1") if name not in taken)) for letter in "st"
+    )
     deriver, names = Deriver(model, inputs), list(model.states)
     q = sp.zeros(len(names))
     for move in model.transitions:
         image = kernel.expectation(move, sp.exp(-s * move.sojourn), ())
         q[names.index(move.source.name), names.index(move.target.name)] += spelt_out(deriver.block(image))
     # Whatever is not a rational function is carried through the algebra as a symbol.
-    blocks = {e: sp.Dummy() for entry in q for e in entry.atoms(sp.Integral, sp.Function, sp.Pow) if not (e.is_Pow and e.exp.is_Integer) and not e.is_number}
+    blocks = {
+        e: sp.Dummy()
+        for entry in q
+        for e in entry.atoms(sp.Integral, sp.Function, sp.Pow)
+        if not (e.is_Pow and e.exp.is_Integer) and not e.is_number
+    }
     plain = q.xreplace(blocks)
     system = DomainMatrix.from_Matrix((sp.eye(len(names)) - plain).T.applyfunc(sp.cancel)).to_field()
     entries = system.lu_solve(DomainMatrix.from_Matrix(sp.eye(len(names))[:, 0]).convert_to(system.domain)).to_Matrix()
     back = {dummy: e for e, dummy in blocks.items()}
-    transforms = {name: sp.factor(entries[n] * (1 - sum(plain[n, :])) / s).xreplace(back) for n, name in enumerate(names)}
+    transforms = {
+        name: sp.factor(entries[n] * (1 - sum(plain[n, :])) / s).xreplace(back) for n, name in enumerate(names)
+    }
     rational = all(e.is_rational_function(s) for e in transforms.values())
     originals = {name: phases.inverse_laplace(e, s) for name, e in transforms.items()} if rational else {}
     if not all(found is not None for found in originals.values()):
         return s, t, transforms, {}
-    return s, t, transforms, {name: spelt_out(e.real()).xreplace({phases.T: t}) for name, e in originals.items() if e is not None}
+    return (
+        s,
+        t,
+        transforms,
+        {name: spelt_out(e.real()).xreplace({phases.T: t}) for name, e in originals.items() if e is not None},
+    )

@@ -56,7 +56,9 @@ def inverse_laplace(image: sp.Expr, s: sp.Symbol) -> Sum | None:
     total = Sum()
     for pole, m in poles:
         # The first m Taylor coefficients at the pole, of the numerator over the other poles' factors.
-        series = [sum((c * pole ** (n - k) * comb(n, k) for n, c in enumerate(numerator) if n >= k), Poly()) for k in range(m)]
+        series = [
+            sum((c * pole ** (n - k) * comb(n, k) for n, c in enumerate(numerator) if n >= k), Poly()) for k in range(m)
+        ]
         for other, times in poles:
             for _ in range(times if other is not pole else 0):
                 inverse = reciprocal(frozenset((pole - other).items()))

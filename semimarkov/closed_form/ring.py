@@ -75,7 +75,9 @@ class Sum(dict[Wave, Poly]):
             while len(powers) <= n:
                 powers.append(powers[-1] * line)
             if rate:
-                others = others.times(Wave(frozenset((y, 0, frozenset((Poly(rate) * k).items())) for y, k in form.items())))
+                others = others.times(
+                    Wave(frozenset((y, 0, frozenset((Poly(rate) * k).items())) for y, k in form.items()))
+                )
             items += [(others.times(term), c * d) for term, d in powers[n].items()]
         return Sum.of(items)
 

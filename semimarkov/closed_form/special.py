@@ -19,10 +19,17 @@ def _between(shape: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
 
 def _gamma_density(law: concrete.Gamma, n: int, decay: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
     total = law.rate + decay
-    return law.rate**law.shape / sp.gamma(law.shape) / total ** (law.shape + n) * _between(law.shape + n, total * low, total * high)
+    return (
+        law.rate**law.shape
+        / sp.gamma(law.shape)
+        / total ** (law.shape + n)
+        * _between(law.shape + n, total * low, total * high)
+    )
 
 
-def incomplete_gamma(node: sp.Expr, law: concrete.Distribution | None, n: int, rate: Rate, low: sp.Expr, high: sp.Expr) -> sp.Expr | None:
+def incomplete_gamma(
+    node: sp.Expr, law: concrete.Distribution | None, n: int, rate: Rate, low: sp.Expr, high: sp.Expr
+) -> sp.Expr | None:
     """The integral over (low, high), where incomplete gamma functions suffice."""
     growth, frequency = rate_parts(rate)
     if isinstance(law, concrete.Weibull) and not rate:
@@ -35,7 +42,11 @@ def incomplete_gamma(node: sp.Expr, law: concrete.Distribution | None, n: int, r
     if isinstance(node, fn.Pdf):
         return _gamma_density(law, n, -growth, low, high)
     # By parts: the antiderivative of t**n exp(r t) is a sum of such terms.
-    terms = [((-1) ** k * perm(n, k) / growth ** (k + 1), n - k) for k in range(n + 1)] if rate else [(sp.Rational(1, n + 1), n + 1)]
+    terms = (
+        [((-1) ** k * perm(n, k) / growth ** (k + 1), n - k) for k in range(n + 1)]
+        if rate
+        else [(sp.Rational(1, n + 1), n + 1)]
+    )
 
     def boundary(t: sp.Expr) -> sp.Expr:
         return sp.S.Zero if t == sp.oo else sum(c * t**m for c, m in terms) * sp.exp(growth * t) * law.sf(t)
@@ -54,7 +65,12 @@ def transform(node: sp.Expr, law: concrete.Distribution | None, n: int, rate: Ra
         size = (law.rate**2 / ((law.rate - growth) ** 2 + frequency**2)) ** (law.shape / 2)
         angle = law.shape * sp.atan(frequency / (law.rate - growth))
         base = Poly.of(Complex(size * sp.cos(angle), size * sp.sin(angle))) if frequency != 0 else Poly.of(size)
-        return base * reciprocal(frozenset((constant(law.rate) - Poly(rate)).items())) ** n * constant(sp.rf(law.shape, n))
+        return (
+            base * reciprocal(frozenset((constant(law.rate) - Poly(rate)).items())) ** n * constant(sp.rf(law.shape, n))
+        )
     t, side = node.args[1], generic_sign(frequency)
-    real, imaginary = (sp.Integral(node * t**n * sp.exp(growth * t) * trig(side * frequency * t), (t, 0, sp.oo)) for trig in (sp.cos, sp.sin))
+    real, imaginary = (
+        sp.Integral(node * t**n * sp.exp(growth * t) * trig(side * frequency * t), (t, 0, sp.oo))
+        for trig in (sp.cos, sp.sin)
+    )
     return Poly.of(Complex(real, side * imaginary) if side else real)

@@ -30,21 +30,32 @@ def _words(text: str) -> str:
 
 
 def _span(content: Span, notation: Mapping[str, str]) -> str:
-    return "".join(_words(part) if isinstance(part, str) else f"${latex.inline(part, notation)}$" for part in spans(content))
+    return "".join(
+        _words(part) if isinstance(part, str) else f"${latex.inline(part, notation)}$" for part in spans(content)
+    )
 
 
 def _table(block: Table, notation: Mapping[str, str]) -> str:
     def size(cell: Span) -> float:
-        return sum(len(p) if isinstance(p, str) else 1.15 * latex.width(latex.inline(p, notation)) for p in spans(cell)) + 1
+        return (
+            sum(len(p) if isinstance(p, str) else 1.15 * latex.width(latex.inline(p, notation)) for p in spans(cell))
+            + 1
+        )
 
     def least(cell: Span) -> float:
-        return max(min(max(map(len, p.split(" "))), 16) + 2 if isinstance(p, str) else min(size(p), 26) for p in spans(cell) or [""])
+        return max(
+            min(max(map(len, p.split(" "))), 16) + 2 if isinstance(p, str) else min(size(p), 26)
+            for p in spans(cell) or [""]
+        )
 
     columns = list(zip(block.header, *block.rows, strict=True))
     if sum(max(map(least, column)) + 2 for column in columns) > _TABLE_WIDTH and len(columns) > 3:
         half = (len(columns) + 1) // 2
         parts = [[0, *range(1, half)], [0, *range(half, len(columns))]]
-        return "\n".join(_table(Table([block.header[i] for i in p], [[row[i] for i in p] for row in block.rows]), notation) for p in parts)
+        return "\n".join(
+            _table(Table([block.header[i] for i in p], [[row[i] for i in p] for row in block.rows]), notation)
+            for p in parts
+        )
     wanted, floors = [max(map(size, column)) for column in columns], [max(map(least, column)) for column in columns]
     room = _TABLE_WIDTH - 2 * len(columns)
     if sum(wanted) <= room * 0.92:
@@ -52,9 +63,24 @@ def _table(block: Table, notation: Mapping[str, str]) -> str:
     else:
         spare = max(room - sum(floors), 0) / sum(max(w - f, 0.01) for w, f in zip(wanted, floors, strict=True))
         shares = [f + max(w - f, 0.01) * spare for w, f in zip(wanted, floors, strict=True)]
-        layout = "".join(rf">{{\raggedright\arraybackslash}}p{{\dimexpr {s / sum(shares):.3f}\linewidth-2\tabcolsep\relax}}" for s in shares)
+        layout = "".join(
+            rf">{{\raggedright\arraybackslash}}p{{\dimexpr {s / sum(shares):.3f}\linewidth-2\tabcolsep\relax}}"
+            for s in shares
+        )
     head, *rows = (" & ".join(_span(cell, notation) for cell in row) + r" \\" for row in [block.header, *block.rows])
-    return "\n".join([r"{\small", rf"\begin{{longtable}}{{{layout}}}", r"\toprule", head, r"\midrule", r"\endhead", *rows, r"\bottomrule", r"\end{longtable}}"])
+    return "\n".join(
+        [
+            r"{\small",
+            rf"\begin{{longtable}}{{{layout}}}",
+            r"\toprule",
+            head,
+            r"\midrule",
+            r"\endhead",
+            *rows,
+            r"\bottomrule",
+            r"\end{longtable}}",
+        ]
+    )
 
 
 def fragment(document: Document) -> str:
@@ -106,7 +132,8 @@ def graph(model: Model) -> str:
     order += [state for state in model.states.values() if state not in order]
     radius, angles = min(1.3 + 0.3 * len(order), 5.5), [180 - 360 * n / len(order) for n in range(len(order))]
     rows = [
-        rf"\node[draw, rounded corners=7pt, minimum height=7mm, minimum width=9mm{', double' * (state is model.start)}] "
+        r"\node[draw, rounded corners=7pt, minimum height=7mm, "
+        rf"minimum width=9mm{', double' * (state is model.start)}] "
         rf"(s{n}) at ({1.25 * radius * math.cos(math.radians(a)):.2f}, {0.8 * radius * math.sin(math.radians(a)):.2f}) "
         rf"{{${state.label.notation[0]}$}};"
         for n, (state, a) in enumerate(zip(order, angles, strict=True))
@@ -116,7 +143,11 @@ def graph(model: Model) -> str:
         loop = f"[out={angles[a] + 25:.0f}, in={angles[a] - 25:.0f}, min distance=9mm]"
         rows.append(rf"\draw[->] (s{a}) to{loop if a == b else '[bend left=10]' * ((b, a) in edges)} (s{b});")
     picture = "\n".join([r"\begin{tikzpicture}[>=stealth, shorten >=1pt]", *rows, r"\end{tikzpicture}"])
-    return "\\begin{center}\n\\resizebox{\\ifdim\\width>\\linewidth\\linewidth\\else\\width\\fi}{!}{%\n" + picture + "}\n\\end{center}"
+    return (
+        "\\begin{center}\n\\resizebox{\\ifdim\\width>\\linewidth\\linewidth\\else\\width\\fi}{!}{%\n"
+        + picture
+        + "}\n\\end{center}"
+    )
 
 
 def require_latexmk() -> str:
@@ -134,7 +165,15 @@ def compile_pdf(source: str, figures: Mapping[str, bytes]) -> tuple[bytes, str]:
     with tempfile.TemporaryDirectory() as folder:
         for name, content in {"report.tex": source.encode(), **figures}.items():
             Path(folder, name).write_bytes(content)
-        command = [require_latexmk(), "-norc", "-pdf", "-interaction=nonstopmode", "-halt-on-error", "-no-shell-escape", "report.tex"]
+        command = [
+            require_latexmk(),
+            "-norc",
+            "-pdf",
+            "-interaction=nonstopmode",
+            "-halt-on-error",
+            "-no-shell-escape",
+            "report.tex",
+        ]
         run = subprocess.run(command, cwd=folder, stdin=subprocess.DEVNULL, capture_output=True, check=False)
         log_file = Path(folder, "report.log")
         log = (log_file.read_bytes() if log_file.exists() else run.stderr).decode(errors="replace")

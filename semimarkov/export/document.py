@@ -118,7 +118,9 @@ def as_string(document: Document) -> str:
     from rich.console import Console
 
     buffer = io.StringIO()
-    print_document(document, Console(file=buffer, width=160, force_terminal=False, force_jupyter=False, color_system=None))
+    print_document(
+        document, Console(file=buffer, width=160, force_terminal=False, force_jupyter=False, color_system=None)
+    )
     return "\n".join(line.rstrip() for line in buffer.getvalue().splitlines())
 
 
@@ -138,9 +140,17 @@ def as_markdown(document: Document) -> str:
             parts.append(f"**{text(block.lead)}** " * bool(block.lead) + text(block.content))
         elif isinstance(block, Equation):
             rows = equation_lines(block, document.notation)
-            parts.append("$$" + (rows[0] if len(rows) == 1 else r"\begin{aligned}&" + r" \\ &\quad ".join(rows) + r"\end{aligned}") + "$$")
+            parts.append(
+                "$$"
+                + (rows[0] if len(rows) == 1 else r"\begin{aligned}&" + r" \\ &\quad ".join(rows) + r"\end{aligned}")
+                + "$$"
+            )
         elif isinstance(block, Table):
-            table = [list(map(text, block.header)), ["---"] * len(block.header), *(list(map(text, row)) for row in block.rows)]
+            table = [
+                list(map(text, block.header)),
+                ["---"] * len(block.header),
+                *(list(map(text, row)) for row in block.rows),
+            ]
             parts.append("\n".join("| " + " | ".join(row) + " |" for row in table))
     return "\n\n".join(parts)
 

@@ -20,7 +20,7 @@ class Panel:
     x_label: str
     y_label: str
     #: Label, x, y, and optionally the half-width of a band.
-    curves: list[tuple[str, Array, Array, Array | None]] = field(default_factory=list)
+    curves: Sequence[tuple[str, Array, Array, Array | None]] = field(default_factory=list)
     #: Label, x and y of marked points.
     points: list[tuple[str, float, float]] = field(default_factory=list)
     levels: dict[str, float] = field(default_factory=dict)
@@ -41,7 +41,14 @@ def _draw(axes: Any, panel: Panel) -> None:
             axes.fill_between(x, y - band, y + band, color=line.get_color(), alpha=0.22, linewidth=0)
     for n, (label, x0, y0) in enumerate(panel.points):
         several = len(panel.points) == len(panel.curves) > 1 and not label
-        axes.plot([x0], [y0], "osD^v"[0 if several else n % 5], color=f"C{n}" if several else ["C3", "C2", "C4", "C5", "C6"][n % 5], label=_literal(label) or None, zorder=3)
+        axes.plot(
+            [x0],
+            [y0],
+            "osD^v"[0 if several else n % 5],
+            color=f"C{n}" if several else ["C3", "C2", "C4", "C5", "C6"][n % 5],
+            label=_literal(label) or None,
+            zorder=3,
+        )
     for label, level in panel.levels.items():
         axes.axhline(level, color="0.35", linestyle="--", linewidth=1, label=_literal(label))
     for label, place in panel.verticals.items():

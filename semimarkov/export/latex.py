@@ -20,8 +20,48 @@ UNBROKEN = 58
 _SIGN, _FACTOR = "\x01", "\x02"
 
 _TOKEN = re.compile(r"\\[A-Za-z]+|\\.|.", re.DOTALL)
-_SILENT = {r"\left", r"\right", r"\Bigl", r"\Bigr", r"\bigl", r"\bigr", r"\mathrm", r"\mathbf", r"\operatorname", r"\overline", r"\tilde", r"\displaystyle", " ", _SIGN, _FACTOR}  # fmt: skip
-_WIDE = {r"\int": 2.4, r"\sum": 3.2, r"\prod": 3.0, "+": 2.3, "-": 2.3, "=": 2.5, "<": 2.5, r"\,": 0.3, ",": 0.8, "(": 0.9, ")": 0.9, r"\sqrt": 2.0, r"\infty": 1.9, r"\cos": 3.0, r"\sin": 2.8, r"\exp": 3.3, r"\log": 3.0, r"\min": 3.5, r"\max": 3.8, r"\lim": 3.0, r"\quad": 2.0, r"\cdot": 1.5, r"\wedge": 2.2}  # fmt: skip
+_SILENT = {
+    r"\left",
+    r"\right",
+    r"\Bigl",
+    r"\Bigr",
+    r"\bigl",
+    r"\bigr",
+    r"\mathrm",
+    r"\mathbf",
+    r"\operatorname",
+    r"\overline",
+    r"\tilde",
+    r"\displaystyle",
+    " ",
+    _SIGN,
+    _FACTOR,
+}
+_WIDE = {
+    r"\int": 2.4,
+    r"\sum": 3.2,
+    r"\prod": 3.0,
+    "+": 2.3,
+    "-": 2.3,
+    "=": 2.5,
+    "<": 2.5,
+    r"\,": 0.3,
+    ",": 0.8,
+    "(": 0.9,
+    ")": 0.9,
+    r"\sqrt": 2.0,
+    r"\infty": 1.9,
+    r"\cos": 3.0,
+    r"\sin": 2.8,
+    r"\exp": 3.3,
+    r"\log": 3.0,
+    r"\min": 3.5,
+    r"\max": 3.8,
+    r"\lim": 3.0,
+    r"\quad": 2.0,
+    r"\cdot": 1.5,
+    r"\wedge": 2.2,
+}
 
 
 def width(latex: str) -> float:
@@ -35,7 +75,11 @@ def width(latex: str) -> float:
             return max(item(next(tokens)), item(next(tokens))) + 0.6
         if token == r"\text":
             return 1.15 * item(next(tokens))
-        return 0 if token in _SILENT else _WIDE.get(token, 1.5 if token.isupper() or token[-1] in "mwMWшщжмюыф" or token[:2].isupper() else 1.08)
+        return (
+            0
+            if token in _SILENT
+            else _WIDE.get(token, 1.5 if token.isupper() or token[-1] in "mwMWшщжмюыф" or token[:2].isupper() else 1.08)
+        )
 
     def group() -> float:
         total = script = 0.0
@@ -91,16 +135,28 @@ class _Printer(LatexPrinter):
     def _product(self, factors: list[sp.Expr]) -> str:
         def rank(f: sp.Expr) -> tuple[Any, ...]:
             base = f.base if f.is_Pow else f
-            return f.has(sp.Integral, fn.UnitSum, sp.Sum), not f.is_number, not f.is_Rational, not base.is_Symbol, not isinstance(base, fn.Moment), base.is_Add
+            return (
+                f.has(sp.Integral, fn.UnitSum, sp.Sum),
+                not f.is_number,
+                not f.is_Rational,
+                not base.is_Symbol,
+                not isinstance(base, fn.Moment),
+                base.is_Add,
+            )
 
         if len(factors) == 1:
             return self._print(factors[0])
         factors = sorted(factors, key=rank)
         texts = [
-            _bracketed(self._print(f)) if f.is_Add or (isinstance(f, (fn.UnitSum, sp.Sum)) and f is not factors[-1]) else self._print(f)
+            _bracketed(self._print(f))
+            if f.is_Add or (isinstance(f, (fn.UnitSum, sp.Sum)) and f is not factors[-1])
+            else self._print(f)
             for f in factors
         ]
-        return _FACTOR.join((r"\cdot " if text[0].isdigit() else r"\,") * bool(n) + text for n, text in enumerate(texts)) or "1"
+        return (
+            _FACTOR.join((r"\cdot " if text[0].isdigit() else r"\,") * bool(n) + text for n, text in enumerate(texts))
+            or "1"
+        )
 
     def _print_Mul(self, e: sp.Expr) -> str:
         number, rest = e.as_coeff_Mul()
@@ -112,11 +168,17 @@ class _Printer(LatexPrinter):
             (below if divides else above).append(f.base**-f.exp if divides else f)
         sign = "-" * number.is_negative
         if not below:
-            return sign + (_bracketed(self._print(above[0])) if sign and len(above) == 1 and above[0].is_Add else self._product(above))
+            return sign + (
+                _bracketed(self._print(above[0]))
+                if sign and len(above) == 1 and above[0].is_Add
+                else self._product(above)
+            )
         top, bottom = self._product(above), self._product(below)
         simple = not any(f.is_Add and f.has(sp.Function, sp.Integral) for f in below)
         # A long factor stands beside the fraction, where a line can be broken in it.
-        beside = [f for f in above if simple and (f.has(sp.Integral, sp.exp, sp.cos, sp.sin) or width(self._print(f)) > 30)]
+        beside = [
+            f for f in above if simple and (f.has(sp.Integral, sp.exp, sp.cos, sp.sin) or width(self._print(f)) > 30)
+        ]
         if beside:
             top, rest_text = self._product([f for f in above if f not in beside]), self._product(beside)
             rest_text = _bracketed(rest_text) if len(beside) == 1 and beside[0].is_Add else rest_text
@@ -152,7 +214,16 @@ class _Printer(LatexPrinter):
 
     def _print_Function(self, e: sp.Expr, exp: Any = None) -> str:
         name = type(e).__name__
-        heads = {"gamma": r"\Gamma", "uppergamma": r"\Gamma", "lowergamma": r"\gamma", "log": r"\log", "sin": r"\sin", "cos": r"\cos", "Min": r"\min", "Max": r"\max"}  # fmt: skip
+        heads = {
+            "gamma": r"\Gamma",
+            "uppergamma": r"\Gamma",
+            "lowergamma": r"\gamma",
+            "log": r"\log",
+            "sin": r"\sin",
+            "cos": r"\cos",
+            "Min": r"\min",
+            "Max": r"\max",
+        }
         undefined = isinstance(e, sp.core.function.AppliedUndef)
         return self._applied(tex.name(name) if undefined else heads.get(name, rf"\operatorname{{{name}}}"), e.args)
 
@@ -206,7 +277,10 @@ def _pieces(marked: str) -> Iterator[tuple[str, float]]:
             piece += token
         elif not braces:
             yield piece, badness
-            piece, badness = r"{}\times " * (token == _FACTOR) + "{}" * (token == _SIGN), 9 * depth + 22 * (token == _FACTOR)
+            piece, badness = (
+                r"{}\times " * (token == _FACTOR) + "{}" * (token == _SIGN),
+                9 * depth + 22 * (token == _FACTOR),
+            )
     yield piece, badness
 
 
@@ -234,7 +308,10 @@ def lines(left: sp.Expr | None, sign: str, right: sp.Expr, notation: Mapping[str
         first = pieces[start][0]
         # A break inside a number or an argument list is no multiplication.
         first = _plain(first) if _plain(first)[:1].isdigit() or found and found[-1].endswith(",") else first
-        found.append(first.replace(r"\times \,", r"\times ").replace(r"\times \cdot", r"\times") + "".join(_plain(piece) for piece, _ in pieces[start + 1 : end]))
+        found.append(
+            first.replace(r"\times \,", r"\times ").replace(r"\times \cdot", r"\times")
+            + "".join(_plain(piece) for piece, _ in pieces[start + 1 : end])
+        )
         start = end
     return found
 

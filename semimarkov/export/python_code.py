@@ -50,7 +50,10 @@ class _Common:
 class _NumPy(_Common, SciPyPrinter):
     def _print_Min(self, e: sp.Expr) -> str:
         head, *rest = e.args
-        return f"numpy.{'minimum' if isinstance(e, sp.Min) else 'maximum'}({self._print(head)}, {self._print(e.func(*rest))})"
+        return (
+            f"numpy.{'minimum' if isinstance(e, sp.Min) else 'maximum'}({self._print(head)}, "
+            f"{self._print(e.func(*rest))})"
+        )
 
     _print_Max = _print_Min
 
@@ -73,7 +76,11 @@ def _capped(e: sp.Expr, tau: sp.Symbol, reach: int) -> sp.Expr:
     for factor in e.args if e.is_Mul else ():
         rate = -factor.args[0] / tau if isinstance(factor, sp.exp) else tau
         rate = sp.factor_terms(rate)
-        if not rate.has(tau) and (e / factor).has(tau) and (sign(rate) == 1 or rate.has(sp.cos) or any(s.is_real for s in rate.free_symbols)):
+        if (
+            not rate.has(tau)
+            and (e / factor).has(tau)
+            and (sign(rate) == 1 or rate.has(sp.cos) or any(s.is_real for s in rate.free_symbols))
+        ):
             return e.xreplace({tau: sp.Min(tau, reach / sp.Abs(rate), evaluate=False)})
     return e.func(*(_capped(part, tau, reach) for part in e.args))
 
@@ -102,16 +109,26 @@ class _Writer:
     def function(self, name: str, e: sp.Expr) -> str:
         parts = list(self.needs(e, {}))
         everything = as_functions(sp.Tuple(e, *(self.parts[part] for part in parts)))
-        numbers = sorted((s for s in everything.free_symbols if s not in self.parts and not s.is_Dummy), key=lambda s: (s != self.tau, s.name))
+        numbers = sorted(
+            (s for s in everything.free_symbols if s not in self.parts and not s.is_Dummy),
+            key=lambda s: (s != self.tau, s.name),
+        )
         callables = sorted({call.name for call in everything.atoms(AppliedUndef)} - {part.name for part in parts})
         looped = self.backend == "numpy" and everything.has(sp.Integral)
-        convert = "mpmath.mpmathify({})" if self.backend == "mpmath" else "{}" if looped else "numpy.asarray({}, dtype=float)"
-        rows = ["@numpy.vectorize"] * looped + [f"def {_name(name)}({', '.join(map(_name, [*map(str, numbers), *callables]))}):"]
+        convert = (
+            "mpmath.mpmathify({})" if self.backend == "mpmath" else "{}" if looped else "numpy.asarray({}, dtype=float)"
+        )
+        rows = ["@numpy.vectorize"] * looped + [
+            f"def {_name(name)}({', '.join(map(_name, [*map(str, numbers), *callables]))}):"
+        ]
         rows += [f"    {_name(s.name)} = {convert.format(_name(s.name))}" for s in numbers if not looped]
         for part in parts:
             if part.args:
                 y = sp.Symbol("_argument", real=True)
-                rows.append(f"    {_name(part.name)} = lambda _argument: {self.code(self.parts[part].xreplace({part.args[0]: y}))}")
+                rows.append(
+                    f"    {_name(part.name)} = lambda _argument: "
+                    f"{self.code(self.parts[part].xreplace({part.args[0]: y}))}"
+                )
             else:
                 rows.append(f"    {_name(part.name)} = {self.code(self.parts[part])}")
         return "\n".join([*rows, f"    return {self.code(e)}\n"])
@@ -122,9 +139,16 @@ def as_python(derivation: Derivation, backend: str, tau: sp.Symbol | None, title
     if backend not in _QUADRATURE:
         raise InputError(unknown("backend", backend, _QUADRATURE))
     writer = _Writer(derivation, backend, tau)
-    body = "\n\n".join(writer.function(name.replace("(", "_").rstrip(")"), e) for name, e in derivation.formulas.items())
+    body = "\n\n".join(
+        writer.function(name.replace("(", "_").rstrip(")"), e) for name, e in derivation.formulas.items()
+    )
     if "_integral(" in body:
         body = _INTEGRAL.format(_QUADRATURE[backend]) + "\n\n" + body
     modules = [m for m in ("functools", "mpmath", "numpy", "scipy.integrate", "scipy.special") if f"{m}." in body]
     notes = [title, *(f"Needs {e} != 0." for e in derivation.excluded)]
-    return "".join(f"# {' '.join(note.split())}\n" for note in notes) + "".join(f"import {m}\n" for m in modules) + "\n\n" + body
+    return (
+        "".join(f"# {' '.join(note.split())}\n" for note in notes)
+        + "".join(f"import {m}\n" for m in modules)
+        + "\n\n"
+        + body
+    )

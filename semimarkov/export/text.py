@@ -42,7 +42,9 @@ def with_letters(e: sp.Expr, taken: frozenset[str] = frozenset()) -> sp.Expr:
         if isinstance(part, sp.Integral):
             body, z, low, high = peel(part)
             new = letter(z, used)
-            return sp.Integral(renamed(body.xreplace({z: new}), used | {new.name}), (new, renamed(low, used), renamed(high, used)))
+            return sp.Integral(
+                renamed(body.xreplace({z: new}), used | {new.name}), (new, renamed(low, used), renamed(high, used))
+            )
         if isinstance(part, (fn.Named, sp.Derivative)) or not fn.find(part, sp.Integral):
             return part
         return part.func(*(renamed(argument, used) for argument in part.args))
@@ -98,7 +100,9 @@ def as_functions(e: sp.Expr) -> sp.Expr:
             return sp.Function(identifier(node.args[0].name))(node.args[1])
         name = identifier(f"{node.law.name}_{node.method}")
         if isinstance(node, fn.Moment):
-            return sp.Symbol(identifier(f"{node.law.name}_mean") if node.args[1] == 1 else f"{name}_{node.args[1]}", positive=True)
+            return sp.Symbol(
+                identifier(f"{node.law.name}_mean") if node.args[1] == 1 else f"{name}_{node.args[1]}", positive=True
+            )
         return sp.Function(name)(*node.args[1 : 2 if isinstance(node, fn.Thinned) else None])
 
     kinds = (fn.LawFunction, fn.Step, fn.Probability, fn.UnitSum)
@@ -120,5 +124,7 @@ class ForSympify(StrPrinter):
             if e not in self._printed:
                 self._printed[e] = f"({self.whole(self._parts[e])})"
             return self._printed[e]
-        reserved = hasattr(sp, e.name) or hasattr(builtins, e.name) or identifier(e.name) != e.name or not e.name.isascii()
+        reserved = (
+            hasattr(sp, e.name) or hasattr(builtins, e.name) or identifier(e.name) != e.name or not e.name.isascii()
+        )
         return f"Symbol({e.name!r})" if reserved else e.name

@@ -108,7 +108,12 @@ def _eliminations(state: _State, j: int, size: int) -> list[_State]:
         rests = [put(a, j, zero) for item in moved.items if not _is_decay(item) for a in item.forms]
         ranges = [(1, low, high)]
         spread = rank(a[1:] for a in [*rests, low, high or zero])
-        if spread > 1 and not any(map(any, rests)) and high and any(a[i] for a in (low, high) for i in state.bound if i != j):
+        if (
+            spread > 1
+            and not any(map(any, rests))
+            and high
+            and any(a[i] for a in (low, high) for i in state.bound if i != j)
+        ):
             lone = len(inside) == 1 and isinstance(inside[0].what, Kind) and inside[0].what.sort == Sort.DENSITY
             ranges = [(1, low, None), (-1, high, None)] if lone else [(1, zero, high), (-1, zero, low)]
         for (sign, a, b), (power, weight) in itertools.product(ranges, moved.weight.by_power(j).items()):
@@ -197,7 +202,9 @@ def _build(what: Any, arguments: Sequence[sp.Expr]) -> sp.Expr:
     if isinstance(what, Joint):
         return what.build(*arguments)
     z, rests = bound_variable(_height(what)), iter(arguments)
-    body = _product([z**what.power, *(_build(c, [next(rests) + sp.Rational(s) * z for s in slopes]) for c, slopes in what.children)])
+    body = _product(
+        [z**what.power, *(_build(c, [next(rests) + sp.Rational(s) * z for s in slopes]) for c, slopes in what.children)]
+    )
     low, high = arguments[-2], arguments[-1] if what.bounded else sp.oo
     if body == 1:
         return high - low
@@ -226,7 +233,9 @@ def _folded(term: Term, waits: Sequence[tuple[int, Form]] = (), joint: Joint | N
         if k.sort not in (Sort.POINT, Sort.GIVEN)
     ]
     if joint and joint.laws:
-        members = {item.what.subject: item for item in items if isinstance(item.what, Kind) and item.what.subject in joint.laws}
+        members = {
+            item.what.subject: item for item in items if isinstance(item.what, Kind) and item.what.subject in joint.laws
+        }
         items = [item for item in items if item not in members.values()]
         items.append(_Item(joint, tuple(members[law].forms[0] for law in joint.laws)))
     start = _State(tuple(items), shape.region | shape.ambient, weight, tuple(range(len(points) + 1, shape.size)))
@@ -260,7 +269,9 @@ def _narrow(term: Term, flips: int) -> tuple[sp.Expr, int]:
     return best
 
 
-def fold(term: Term, waits: Sequence[tuple[int, Form]] = (), narrow: bool = False, joint: Joint | None = None) -> sp.Expr:
+def fold(
+    term: Term, waits: Sequence[tuple[int, Form]] = (), narrow: bool = False, joint: Joint | None = None
+) -> sp.Expr:
     """The term as a formula in its free variables.
 
     Each of `waits` names a density factor f(a) and a form t, and turns the factor into v(t, a - t).

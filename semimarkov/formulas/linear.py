@@ -45,7 +45,9 @@ def _forms(e: sp.Basic) -> tuple[sp.Expr, ...]:
     """The expressions through which `e` depends on its variables."""
     if not symbols(e):
         return ()
-    if e.is_Symbol or (e.is_Add and e.is_polynomial() and all(len(symbols(t)) < 2 and not t.has(sp.Pow, fn.Node) for t in e.args)):
+    if e.is_Symbol or (
+        e.is_Add and e.is_polynomial() and all(len(symbols(t)) < 2 and not t.has(sp.Pow, fn.Node) for t in e.args)
+    ):
         return (e,)
     if isinstance(e, sp.Integral):
         body, z, low, high = peel(e)
@@ -86,7 +88,12 @@ def as_function(node: sp.Integral) -> tuple[sp.Integral, sp.Expr] | None:
 def is_cumulative(node: sp.Integral) -> bool:
     """Whether it is the integral of a function of z alone over (0, Y) or (Y, oo)."""
     body, z, low, high = peel(node)
-    return (low, high) in ((0, Y), (Y, sp.oo)) and Y not in symbols(body) and set(_forms(body)) <= {z} and not body.has(sp.exp)
+    return (
+        (low, high) in ((0, Y), (Y, sp.oo))
+        and Y not in symbols(body)
+        and set(_forms(body)) <= {z}
+        and not body.has(sp.exp)
+    )
 
 
 @remembered

@@ -43,7 +43,9 @@ def _monomials(terms: Iterable[Term]) -> list[Term]:
     """One term for each monomial of a weight; a small whole multiple is repeated, so that each can pair off."""
     parts = [(shape, m, c) for shape, weight in collected(terms) for m, c in weight.items()]
     copies = [int(abs(c)) if abs(c) in (2, 3, 4) else 1 for _, _, c in parts]
-    return [Term(shape, Poly({m: ratio(c, n)})) for (shape, m, c), n in zip(parts, copies, strict=True) for _ in range(n)]
+    return [
+        Term(shape, Poly({m: ratio(c, n)})) for (shape, m, c), n in zip(parts, copies, strict=True) for _ in range(n)
+    ]
 
 
 def _aligned(small: Term, large: Term) -> Iterator[Term]:
@@ -152,7 +154,9 @@ def _length(terms: list[Term]) -> int:
 @lru_cache(maxsize=256)
 def _shortest(items: tuple[tuple[Shape, tuple], ...]) -> list[Term]:
     best = merged(new for shape, weight in items for new in _with_densities(Term(shape, Poly(weight))))
-    weighted = {k.subject for t in best for j, k in owners(t.shape).items() if k.sort == Sort.DENSITY and t.weight.uses(j)}
+    weighted = {
+        k.subject for t in best for j, k in owners(t.shape).items() if k.sort == Sort.DENSITY and t.weight.uses(j)
+    }
     for law in sorted(weighted, key=str):
         best = min(best, merged(_lifted(best, law)), key=_length)
     return best

@@ -118,7 +118,11 @@ def blockwise(
 
 
 def _by_chain_rule(
-    node: sp.Derivative, ranking: Sequence[str], laws: Mapping[str, Distribution], given: Sequence[sp.Expr], narrow: bool
+    node: sp.Derivative,
+    ranking: Sequence[str],
+    laws: Mapping[str, Distribution],
+    given: Sequence[sp.Expr],
+    narrow: bool,
 ) -> sp.Expr:
     x, body = node.variables[0], node.expr
     if len(node.variables) > 1 or not (body.is_Add or body.is_Mul or body.is_Pow):
@@ -177,4 +181,6 @@ def factored(terms: list[sp.Expr]) -> sp.Expr:
     if counts[factor] < 2:
         return sp.Add(*terms)
     having = [term for term in terms if factor in sp.Mul.make_args(term)]
-    return factor * gathered(sp.Add(*(term / factor for term in having))) + factored([t for t in terms if t not in having])
+    return factor * gathered(sp.Add(*(term / factor for term in having))) + factored(
+        [t for t in terms if t not in having]
+    )

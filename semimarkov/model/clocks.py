@@ -63,7 +63,9 @@ class ClockSystem:
             if only is not None and state.name not in only:
                 continue
             origins = older | {clock: value for clock, value in fresh.items() if value is not None}
-            left = {c: symbol(c) if c in older else v.draw() if isinstance(v, Law) else sp.S(v) for c, v in origins.items()}
+            left = {
+                c: symbol(c) if c in older else v.draw() if isinstance(v, Law) else sp.S(v) for c, v in origins.items()
+            }
             running = [clock for clock in left if clock in self.running(mode)]
             instant = [clock for clock in running if left[clock] == 0]
             outcomes = {}

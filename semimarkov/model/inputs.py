@@ -66,7 +66,11 @@ def _at(place: str) -> Iterator[None]:
 
 
 def _value(given: Any, names: dict[str, Any]) -> sp.Expr:
-    if isinstance(given, (bool, list, dict)) or not isinstance(given, (str, sp.Basic)) and not hasattr(given, "__float__"):
+    if (
+        isinstance(given, (bool, list, dict))
+        or not isinstance(given, (str, sp.Basic))
+        and not hasattr(given, "__float__")
+    ):
         raise InputError(f"expected a number, a fraction, a symbol or inf, not {given!r}.")
     value = parse_value(given, names) if isinstance(given, str) else exact(given)
     if value.has(sp.nan):
@@ -82,7 +86,9 @@ def _law(given: Any, names: dict[str, Any]) -> Distribution:
         if not isinstance(fields.get("law"), str):
             raise InputError('a law written as a table needs its family, as in law = "weibull".')
         family = fields.pop("law")
-        read = {k: [_value(x, names) for x in v] if isinstance(v, list) else _value(v, names) for k, v in fields.items()}
+        read = {
+            k: [_value(x, names) for x in v] if isinstance(v, list) else _value(v, names) for k, v in fields.items()
+        }
         return make_law(family, read)
     if isinstance(given, Distribution):
         return given.subs({s: names.get(s.name, symbol(s.name)) for s in given.free_symbols})

@@ -20,7 +20,9 @@ def _at_state(reference: State, real: State, fast: Collection[Law], reward: Rewa
     at = dict(zip(real.coordinates, point, strict=True))
     quick = [draw for draw in draws_in(*(move.expressions for move in real.transitions)) if draw.law in fast]
     if not quick:
-        mean = sp.Add(*(kernel.expectation(move, sp.S(reward(move)), point) for move in real.transitions if reward(move) != 0))
+        mean = sp.Add(
+            *(kernel.expectation(move, sp.S(reward(move)), point) for move in real.transitions if reward(move) != 0)
+        )
         return kernel.over(reference.stationary(*point) * mean, point)
     if len(quick) > 1 or len(draws_in(*(g for move in real.transitions for g in move.guards))) > 1:
         raise Undecided(f"in state {real.name} a fast time must race against coordinates alone")

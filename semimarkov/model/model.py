@@ -266,9 +266,7 @@ class Model:
                 raise ModelError(unknown("group", name, self.groups))
         return sp.Add(*(self[f"time_{name}"] for name in groups))
 
-    def reward(
-        self, per_time: Mapping[str, Any] | None = None, per_event: Mapping[str, Any] | None = None
-    ) -> sp.Expr:
+    def reward(self, per_time: Mapping[str, Any] | None = None, per_event: Mapping[str, Any] | None = None) -> sp.Expr:
         """The mean reward per cycle, from rates per unit time in groups and amounts per counted event."""
         rates = [exact(rate) * self.time(name) for name, rate in (per_time or {}).items()]
         return sp.Add(*rates, *(exact(amount) * self[name] for name, amount in (per_event or {}).items()))

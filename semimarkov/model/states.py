@@ -152,8 +152,7 @@ class State:
         if len(point) != len(self.coordinates):
             names = ", ".join(map(str, self.coordinates)) or "none"
             raise ModelError(
-                f"state {self.name} has {len(self.coordinates)} coordinate(s) ({names}), "
-                f"but {len(point)} were given."
+                f"state {self.name} has {len(self.coordinates)} coordinate(s) ({names}), but {len(point)} were given."
             )
         return tuple(map(exact, point))
 

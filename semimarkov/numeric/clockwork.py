@@ -52,12 +52,18 @@ class _Machine:
 
     def _source(self, value: Any, clock: str) -> int:
         if (value, clock) not in self._sources:
-            given = self.inputs.laws.get(value.name) if isinstance(value, Law) else self.inputs.put(sp.S(sp.oo if value is None else value))
+            given = (
+                self.inputs.laws.get(value.name)
+                if isinstance(value, Law)
+                else self.inputs.put(sp.S(sp.oo if value is None else value))
+            )
             if given is None:
                 raise InputError(f"the law '{value.name}' is needed. Give it in a scenario file, or use --example.")
             never = given == sp.oo
             self._sources[value, clock] = len(self.laws)
-            self.laws.append(numeric(given if isinstance(value, Law) else Deterministic(sp.Float(1e300) if never else given)))
+            self.laws.append(
+                numeric(given if isinstance(value, Law) else Deterministic(sp.Float(1e300) if never else given))
+            )
         return self._sources[value, clock]
 
     def settings(self, settings: Settings) -> Any:
@@ -68,7 +74,11 @@ class _Machine:
         if (mode, clock) not in self._events:
             following, settings = self.system.ring(self._names[mode], self.clocks[clock])
             counts = self._numbers(self.system.counts(self._names[mode], following))
-            self._events[mode, clock] = self.mode(following), self.settings({self.clocks[clock]: None, **settings}), counts
+            self._events[mode, clock] = (
+                self.mode(following),
+                self.settings({self.clocks[clock]: None, **settings}),
+                counts,
+            )
         return self._events[mode, clock]
 
 
@@ -84,7 +94,10 @@ class _Stock:
             self.values = np.concatenate([self.values, np.empty((missing, RUNS, _STOCK))])
             self.used = np.concatenate([self.used, np.full((missing, RUNS), _STOCK)])
         for source in np.unique(sources[self.used[sources, runs] == _STOCK]):
-            self.values[source], self.used[source] = self.laws[source].sample(self.rng, RUNS * _STOCK).reshape(RUNS, -1), 0
+            self.values[source], self.used[source] = (
+                self.laws[source].sample(self.rng, RUNS * _STOCK).reshape(RUNS, -1),
+                0,
+            )
         self.used[sources, runs] += 1
         return self.values[sources, runs, self.used[sources, runs] - 1]
 

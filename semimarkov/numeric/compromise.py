@@ -45,7 +45,9 @@ def score(method: str, criteria: Sequence[Criterion], memberships: Mapping[str, 
         if not np.isfinite(c.best):
             raise InputError(f"{c.name} has no finite best value, so it cannot be scaled. Use --method weighted.")
         if method in ("multiplicative", "maximin") and not c.best > 0:
-            raise InputError(f"the {method} method needs positive criteria, but the best {c.name} is {c.best:.6g}. Use additive.")
+            raise InputError(
+                f"the {method} method needs positive criteria, but the best {c.name} is {c.best:.6g}. Use additive."
+            )
     if method == "additive":
         return lambda values: np.sum([c.weight * c.scaled(values) for c in criteria], axis=0)
     if method == "multiplicative":

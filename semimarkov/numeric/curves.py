@@ -13,12 +13,12 @@ import numpy as np
 import sympy as sp
 
 from semimarkov.errors import InputError, Undecided
+from semimarkov.formulas import linear
 from semimarkov.formulas.simplify import Laws, simplified
 from semimarkov.laws import concrete
 from semimarkov.laws import functions as fn
 from semimarkov.model.inputs import Inputs
 from semimarkov.model.model import Model
-from semimarkov.formulas import linear
 from semimarkov.numeric.expressions import Evaluator
 from semimarkov.numeric.laws import numeric
 from semimarkov.numeric.table import Array, Grid
@@ -55,7 +55,9 @@ def shared_tables() -> Iterator[None]:
         _shared.reset(token)
 
 
-def evaluator(model: Model, inputs: Inputs, expressions: Sequence[sp.Expr], grid: Grid, times: Sequence[float] = ()) -> Evaluator:
+def evaluator(
+    model: Model, inputs: Inputs, expressions: Sequence[sp.Expr], grid: Grid, times: Sequence[float] = ()
+) -> Evaluator:
     """An evaluator that knows the laws and functions that the expressions need."""
     laws = {role: inputs.laws[role] for role in laws_in(model, *expressions) if role in inputs.laws}
     functions = {name: value for name, value in inputs.values.items() if name in model.functions}
@@ -70,7 +72,9 @@ def evaluator(model: Model, inputs: Inputs, expressions: Sequence[sp.Expr], grid
 class Curves:
     """Named quantities of a model for given laws and values, the period apart."""
 
-    def __init__(self, model: Model, inputs: Inputs, names: Sequence[str], shortest: float = np.inf, memoryless: bool = False) -> None:
+    def __init__(
+        self, model: Model, inputs: Inputs, names: Sequence[str], shortest: float = np.inf, memoryless: bool = False
+    ) -> None:
         """With `memoryless`, exponential laws are put in symbolically, which can avoid cancellation."""
         self.model, self.tau = model, period(model) or sp.Dummy("tau", positive=True)
         self.names = list(names)
@@ -79,11 +83,15 @@ class Curves:
             if value == sp.oo:
                 raise InputError(f"{name} must be finite; only {self.tau.name} can be inf.")
         self._fixed: Laws = tuple((r, law) for r, law in inputs.laws.items() if isinstance(law, concrete.Deterministic))
-        self._special = self._fixed + tuple((r, law) for r, law in inputs.laws.items() if memoryless and isinstance(law, concrete.Exponential))
+        self._special = self._fixed + tuple(
+            (r, law) for r, law in inputs.laws.items() if memoryless and isinstance(law, concrete.Exponential)
+        )
         #: Totals and other blocks that the quantities are elementary functions of, each with a symbol.
         self._blocks: dict[sp.Expr, sp.Symbol] = {}
         try:
-            self._skeletons = {name: map_blocks(skeleton(model, name, self._special, True), self._slot) for name in names}
+            self._skeletons = {
+                name: map_blocks(skeleton(model, name, self._special, True), self._slot) for name in names
+            }
             self._formulas = {block: self._formula(block) for block in self._blocks}
         except Undecided as error:
             if not self._fixed:
@@ -144,7 +152,9 @@ class Curves:
                 limit = min(limit, ages[max(int(np.argmin(np.append(law.log_sf(ages) > -3e3, False))) - 1, 0)])
         return self.evaluator(1).grid.scale, longest, float(limit)
 
-    def _totals(self, formulas: dict[sp.Expr, sp.Expr], periods: Array, ev: Evaluator) -> tuple[dict[sp.Symbol, Array], dict[sp.Symbol, Array]]:
+    def _totals(
+        self, formulas: dict[sp.Expr, sp.Expr], periods: Array, ev: Evaluator
+    ) -> tuple[dict[sp.Symbol, Array], dict[sp.Symbol, Array]]:
         """Each block's value, and the size of the terms that were added up to get it."""
         values, sizes, terms = {}, {}, {}
         for block, e in formulas.items():
@@ -153,11 +163,17 @@ class Curves:
                     if factor not in terms:
                         terms[factor] = ev.curve(factor, self.tau, periods)
             with np.errstate(all="ignore"):
-                parts = [terms[t] if t in terms else np.prod([terms[f] for f in t.args], axis=0) for t in sp.Add.make_args(e)]
+                parts = [
+                    terms[t] if t in terms else np.prod([terms[f] for f in t.args], axis=0) for t in sp.Add.make_args(e)
+                ]
                 values[self._blocks[block]] = np.sum(parts, axis=0)
             if np.isnan(values[self._blocks[block]]).any():
-                raise InputError(f"{block} cannot be computed this far out for these laws. Give a shorter {self.tau}, or inf.")
-            cut = 1e-6 * ev.grid.scale * any(sp.oo in limit for node in fn.find(e, sp.Integral) for limit in node.limits)
+                raise InputError(
+                    f"{block} cannot be computed this far out for these laws. Give a shorter {self.tau}, or inf."
+                )
+            cut = (
+                1e-6 * ev.grid.scale * any(sp.oo in limit for node in fn.find(e, sp.Integral) for limit in node.limits)
+            )
             sizes[self._blocks[block]] = np.sum(np.abs(parts), axis=0) + min(cut, 1e-6)
         return values, sizes
 
@@ -203,8 +219,12 @@ class Curves:
             with np.errstate(invalid="ignore"):
                 gaps = {q: np.where(fine[q] == coarse[q], 0, 4 * np.abs(fine[q] - coarse[q])) for q in fine}
                 floor = GRIDS[level].tolerance * (level < 2) + 4e-16
-                errors = {q: np.where(np.isinf(fine[q]), 0, gaps[q] + rounding[q] + floor * np.abs(fine[q])) for q in fine}
-                short = any((gaps[q] > np.maximum(10.0**-digits * np.abs(fine[q]) / 2, rounding[q])).any() for q in fine)
+                errors = {
+                    q: np.where(np.isinf(fine[q]), 0, gaps[q] + rounding[q] + floor * np.abs(fine[q])) for q in fine
+                }
+                short = any(
+                    (gaps[q] > np.maximum(10.0**-digits * np.abs(fine[q]) / 2, rounding[q])).any() for q in fine
+                )
             if not short or level == len(GRIDS) - 1:
                 return fine, errors
             coarse = fine
@@ -280,19 +300,30 @@ class Curves:
         for role in self._aging:
             rates[role] = numeric(self.inputs.laws[role]).final_hazard
             if rates[role] is None:
-                raise InputError(f"the final failure rate of {role} ~ {self.inputs.laws[role]} is not known. Give a finite {self.tau}.")
+                raise InputError(
+                    f"the final failure rate of {role} ~ {self.inputs.laws[role]} is not known. "
+                    f"Give a finite {self.tau}."
+                )
         # A ratio of two steep exponentials is safe only once it has been cancelled symbolically.
         steep = {role: sp.Symbol(f"_rate_{role}", positive=True) for role, rate in rates.items() if rate == np.inf}
         special = tuple((role, concrete.Exponential(rate)) for role, rate in steep.items())
-        formulas = {b: simplified(e, tuple(self.model.laws), special, (), True) if steep else e for b, e in growing.items()}
+        formulas = {
+            b: simplified(e, tuple(self.model.laws), special, (), True) if steep else e for b, e in growing.items()
+        }
         stages = []
         for extreme in (1e10, 1e14) if {0, np.inf} & set(rates.values()) else (1e14,):
-            final = {role: sp.Rational(np.clip(rate or 0, 1 / extreme / scale, extreme / scale)) for role, rate in rates.items()}
+            final = {
+                role: sp.Rational(np.clip(rate or 0, 1 / extreme / scale, extreme / scale))
+                for role, rate in rates.items()
+            }
             laws = {**self.inputs.laws, **{role: concrete.Exponential(rate) for role, rate in final.items()}}
             ev = evaluator(self.model, Inputs(laws, self.inputs.values), list(self._formulas.values()), GRIDS[level])
             roles = [role for role in laws_in(self.model, *growing.values()) if rates.get(role) != 0]
             start = max((numeric(laws[role]).cutoff for role in roles), default=scale)
-            given = {block: e.xreplace({symbol: final[role] for role, symbol in steep.items()}) for block, e in formulas.items()}
+            given = {
+                block: e.xreplace({symbol: final[role] for role, symbol in steep.items()})
+                for block, e in formulas.items()
+            }
             stages.append(self._lines(given, ev, start, np.inf))
         return [stages[0], stages[-1]]
 
@@ -315,7 +346,9 @@ class Curves:
         return lines
 
 
-def estimate(model: Model, inputs: Inputs, curves: Curves, periods: Sequence[float], digits: int) -> tuple[Values, Values]:
+def estimate(
+    model: Model, inputs: Inputs, curves: Curves, periods: Sequence[float], digits: int
+) -> tuple[Values, Values]:
     """`curves.estimate`; where cancellation costs digits, the formulas for exponential laws get a try as well."""
     values, errors = curves.estimate(periods, digits)
     short = [name for name in values if (errors[name] > 10.0**-digits * np.abs(values[name])).any()]
@@ -325,6 +358,11 @@ def estimate(model: Model, inputs: Inputs, curves: Curves, periods: Sequence[flo
         except (InputError, Undecided):
             return values, errors
         for name in short:
-            better = (bounds[name] < errors[name]) & (np.abs(others[name] - values[name]) <= errors[name] + bounds[name])
-            values[name], errors[name] = np.where(better, others[name], values[name]), np.where(better, bounds[name], errors[name])
+            better = (bounds[name] < errors[name]) & (
+                np.abs(others[name] - values[name]) <= errors[name] + bounds[name]
+            )
+            values[name], errors[name] = (
+                np.where(better, others[name], values[name]),
+                np.where(better, bounds[name], errors[name]),
+            )
     return values, errors

@@ -15,10 +15,10 @@ import sympy as sp
 from scipy import special
 
 from semimarkov.errors import InputError, Undecided
+from semimarkov.formulas import linear
 from semimarkov.laws import concrete
 from semimarkov.laws import functions as fn
 from semimarkov.laws.integrals import peel
-from semimarkov.formulas import linear
 from semimarkov.numeric.laws import NumericLaw, Tabulated, numeric
 from semimarkov.numeric.quadrature import cumulative, gauss, graded, intervals
 from semimarkov.numeric.renewal import RenewalTable, sums_of
@@ -206,7 +206,9 @@ class Evaluator:
         }  # fmt: skip
         if type(node) in direct:
             cutoff = law.cutoff if isinstance(node, (fn.Pdf, fn.Survival)) else np.inf
-            return _Leaf(direct[type(node)], lambda _: self._mesh(law), kinks, cutoff, float(isinstance(node, fn.Survival)))
+            return _Leaf(
+                direct[type(node)], lambda _: self._mesh(law), kinks, cutoff, float(isinstance(node, fn.Survival))
+            )
         given = self._given.get(node.law.name)
         if isinstance(node, fn.Convolved):
             return self._convolved(node, given)
@@ -232,14 +234,18 @@ class Evaluator:
         if isinstance(given, (concrete.Gamma, concrete.Exponential)):
             total = numeric(concrete.Gamma(getattr(given, "shape", 1) * sp.Integer(count), given.rate))
             return _Leaf(total.cdf, lambda _: self._mesh(total))
-        step = sp.Integral(fn.Pdf(node.law, z := sp.Dummy("z")) * fn.Convolved(node.law, fn.AGE - z, count - 1), (z, 0, fn.AGE))
+        step = sp.Integral(
+            fn.Pdf(node.law, z := sp.Dummy("z")) * fn.Convolved(node.law, fn.AGE - z, count - 1), (z, 0, fn.AGE)
+        )
         return self._tabulated(lambda t: self._quadrature(step, {fn.AGE: t}), sums_of(self.law(node.law).kinks, count))
 
     def _inner(self, node: sp.Integral) -> _Leaf:
         """An integral as a function of `linear.Y`."""
         if node not in self._leaves:
             kinks = sorted({k for leaf, _ in self._parts(node.function, None) for k in leaf.kinks})[:20]
-            mixed = {abs(a + s * b) for a, b in itertools.combinations_with_replacement([0.0, *kinks], 2) for s in (1, -1)}
+            mixed = {
+                abs(a + s * b) for a, b in itertools.combinations_with_replacement([0.0, *kinks], 2) for s in (1, -1)
+            }
             self._leaves[node] = self._tabulated(
                 lambda y: self._quadrature(node, {linear.Y: y}),
                 sorted({float(f"{k:.14g}") for k in mixed if k > 1e-9 * self.grid.scale}),
@@ -255,7 +261,9 @@ class Evaluator:
         single = linear.as_function(node)
         if single is not None:
             y = np.atleast_1d(self._value(single[1], env))
-            if y.min(initial=1) > 0 and (len(y) > DIRECT and not linear.is_cumulative(single[0]) or len(y) > 100 * DIRECT):
+            if y.min(initial=1) > 0 and (
+                len(y) > DIRECT and not linear.is_cumulative(single[0]) or len(y) > 100 * DIRECT
+            ):
                 return self._inner(single[0]).at(y)
             node, env = single[0], {linear.Y: y}
         return self._quadrature(node, env)
@@ -274,7 +282,9 @@ class Evaluator:
                 return [(self._inner(single[0]), single[1])]
             # A function of several variables changes where its integrand does at its limits.
             inner, z, *ends = peel(body)
-            found = [part for end in ends if end.is_finite is not False for part in self._parts(inner.xreplace({z: end}), d)]
+            found = [
+                part for end in ends if end.is_finite is not False for part in self._parts(inner.xreplace({z: end}), d)
+            ]
             return [(replace(leaf, cutoff=np.inf), argument) for leaf, argument in found]
         corner = _Leaf(np.asarray, lambda _: np.zeros(1))
         if isinstance(body, fn.Step):
@@ -291,7 +301,9 @@ class Evaluator:
     def _quadrature(self, node: sp.Integral, env: Env) -> Array:
         checkpoint()
         body, z, low, high = peel(node)
-        env = {x: env[x] for x in env if x in linear.symbols(node)} or {linear.Y: np.ones(len(next(iter(env.values()))))}
+        env = {x: env[x] for x in env if x in linear.symbols(node)} or {
+            linear.Y: np.ones(len(next(iter(env.values()))))
+        }
         if linear.is_cumulative(node) and (high != sp.oo or self._reach(body, z) < np.inf):
             y, upto = env[linear.Y], None if high != sp.oo else self._reach(body, z)
             meshes = [leaf.mesh(min(upto or float(y.max()), leaf.cutoff)) for leaf, _ in self._parts(body, z)]
@@ -304,7 +316,9 @@ class Evaluator:
             total = np.zeros(len(length))
             for sign in (s for s in (1, -1) if (s * length > 0).any()):
                 half = np.maximum(sign * length, 0) / 2
-                total += sign * (self._side(body, z, low, sign, env, half) + self._side(body, z, high, -sign, env, half))
+                total += sign * (
+                    self._side(body, z, low, sign, env, half) + self._side(body, z, high, -sign, env, half)
+                )
             return total
         span = sum(law.cutoff for law in self._laws.values()) or 1.0
         size = len(next(iter(env.values())))
@@ -319,7 +333,9 @@ class Evaluator:
     def _reach(self, body: sp.Expr, z: sp.Symbol) -> float:
         return min((leaf.cutoff for leaf, argument in self._parts(body, z) if argument == z), default=np.inf)
 
-    def _side(self, body: sp.Expr, z: sp.Symbol, end: sp.Expr, sign: int, env: Env, length: Array, start: float = 0) -> Array:
+    def _side(
+        self, body: sp.Expr, z: sp.Symbol, end: sp.Expr, sign: int, env: Env, length: Array, start: float = 0
+    ) -> Array:
         """The integral over the distances from `start` to `length` from one end of the range."""
         body, d = linear.from_end(body, z, end, sign)
         begin, stop, lines = np.full(len(length), float(start)), length, []
@@ -344,7 +360,9 @@ class Evaluator:
                 cuts.append(np.minimum(knee[:, None] * np.append(steps[:3], 1 / steps[1:]), self.grid.scale))
         for node, _ in (linear.ratios_of_tails(body) or [()])[0]:
             # The ratio falls from 1 on the scale of the failure rate's reciprocal.
-            steep = self.law(node.law).hazard(np.maximum(self.array(node.args[1].xreplace({d: sp.S.Zero}), env), self.grid.scale))
+            steep = self.law(node.law).hazard(
+                np.maximum(self.array(node.args[1].xreplace({d: sp.S.Zero}), env), self.grid.scale)
+            )
             cuts.append(np.nan_to_num(1 / steep, posinf=0)[:, None] * 2.0 ** np.arange(-2, 6.1))
         row, low, high = intervals(begin, stop, cuts)
         if len(row) * self.grid.gauss > MAX_POINTS:

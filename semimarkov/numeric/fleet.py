@@ -43,11 +43,20 @@ def _blocked(plan: walk.Plan, waiting: set[int], cycles: int, rng: Rng) -> Itera
         for step in walk.Walk(plan, rng).steps(cycles, lambda step: slice(None) if step.target else None):
             size, free = len(step.walkers), step.source in waiting
             count = sum(served[row] * amount for row, amount, _ in step.earned)
-            log.append([step.walkers, step.sojourn * (not free), np.broadcast_to(count, size), np.full(size, free and step.target not in waiting)])
+            log.append(
+                [
+                    step.walkers,
+                    step.sojourn * (not free),
+                    np.broadcast_to(count, size),
+                    np.full(size, free and step.target not in waiting),
+                ]
+            )
         cycle, time, count, accepts = (np.concatenate(column) for column in zip(*log, strict=True))
         order = np.argsort(cycle, kind="stable")
         request = np.cumsum(accepts[order]) - accepts[order]
-        yield from zip(np.bincount(request, time[order]).tolist(), np.bincount(request, count[order]).tolist(), strict=True)
+        yield from zip(
+            np.bincount(request, time[order]).tolist(), np.bincount(request, count[order]).tolist(), strict=True
+        )
 
 
 def _offer(times: Array, channel: Iterator[tuple[float, float]]) -> tuple[Array, Array]:
@@ -74,7 +83,10 @@ def stages(
     names = [served, "cycle", *(f"entries_{group}" for group in waiting)]
     once = Curves(model, inputs, ["cycle"]).estimate([tau], 3)[0]["cycle"][0] / numeric(law).mean
     if (cycles := requests / once) < 20:
-        raise InputError(f"a cycle has about {once:.3g} requests, too many for a run of {requests:,}. Raise --requests, or shorten tau.")
+        raise InputError(
+            f"a cycle has about {once:.3g} requests, too many for a run of {requests:,}. Raise --requests, "
+            "or shorten tau."
+        )
     for k in range(1, 1000):
         announce(f"channel {k}")
         rng = generator(seed, 4, k)
@@ -86,7 +98,9 @@ def stages(
         curves = Curves(model, Inputs({**inputs.laws, stream: offered}, inputs.values), names)
         totals = {name: float(value[0]) for name, value in curves.estimate([tau], 6)[0].items()}
         rate += totals[served] / totals["cycle"]
-        yield Stage(k, 1 - rate * numeric(law).mean, float(batches.mean()), float(batches.std(ddof=1) / np.sqrt(20)), offered)
+        yield Stage(
+            k, 1 - rate * numeric(law).mean, float(batches.mean()), float(batches.std(ddof=1) / np.sqrt(20)), offered
+        )
 
         # The next channel is offered a renewal stream with the overflow's exact rate and simulated variation.
         arrivals = np.cumsum(numeric(offered).sample(rng, requests))
@@ -94,4 +108,6 @@ def stages(
         passed = 1 / numeric(offered).mean - sum(totals[name] for name in names[2:]) / totals["cycle"]
         if len(gaps) < 100 or len(left) < 20 or passed <= 0:
             return
-        offered = gamma(shape=sp.Rational(f"{gaps.mean() ** 2 / gaps.var():.4g}"), mean=sp.Rational(f"{1 / passed:.9g}"))
+        offered = gamma(
+            shape=sp.Rational(f"{gaps.mean() ** 2 / gaps.var():.4g}"), mean=sp.Rational(f"{1 / passed:.9g}")
+        )

@@ -98,7 +98,7 @@ class _Weibull(NumericLaw):
         self.final_hazard = 1 / scale if shape == 1 else np.inf if shape > 1 else 0.0
 
     def log_sf(self, t: Array) -> Array:
-        return -np.minimum(t / self.unit, 1e300 ** min(1 / self.shape, 1)) ** self.shape
+        return -(np.minimum(t / self.unit, 1e300 ** min(1 / self.shape, 1)) ** self.shape)
 
     def hazard(self, t: Array) -> Array:
         return self.shape / self.unit * (t / self.unit) ** (self.shape - 1)
@@ -280,7 +280,9 @@ def _from_formula(law: concrete.Distribution, digits: int) -> Tabulated:
     density = _precisely(law.pdf(t), t, digits)
     ends = [float(getattr(law, name, default)) for name, default in (("low", 0), ("high", np.inf))]
     kinks = tuple(end for end in ends if 0 < end < np.inf)
-    probe = np.unique(np.concatenate([np.geomspace(1e-40, 1e60, 801), np.linspace(ends[0], min(ends[1], 1e60), 9)[1:-1]]))
+    probe = np.unique(
+        np.concatenate([np.geomspace(1e-40, 1e60, 801), np.linspace(ends[0], min(ends[1], 1e60), 9)[1:-1]])
+    )
     mass = density(probe) * probe
     if mass.min() < 0 or not mass.max() > 0:
         raise InputError(f"{law} is not a density: it must be positive somewhere and negative nowhere.")
@@ -335,7 +337,9 @@ def numeric(law: concrete.Distribution) -> NumericLaw:
     if law.free_symbols:
         name = min(symbol.name for symbol in law.free_symbols)
         raise InputError(f"{law} needs a number for {name}. Give one with --set {name}=VALUE.")
-    numbers = [] if isinstance(law, concrete.Density) else [np.array(v, dtype=float)[()] for v in law.parameters.values()]
+    numbers = (
+        [] if isinstance(law, concrete.Density) else [np.array(v, dtype=float)[()] for v in law.parameters.values()]
+    )
     made: NumericLaw
     if isinstance(law, concrete.Exponential):
         made = _Weibull(1.0, 1 / numbers[0])
@@ -353,5 +357,7 @@ def numeric(law: concrete.Distribution) -> NumericLaw:
         with np.errstate(over="ignore"):
             made = kinds[law.family](*numbers)
     if not np.isfinite(made.mean):
-        raise InputError(f"{law} has an infinite mean, or one too large to compute with; the theorems need a finite one.")
+        raise InputError(
+            f"{law} has an infinite mean, or one too large to compute with; the theorems need a finite one."
+        )
     return made

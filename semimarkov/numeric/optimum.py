@@ -50,7 +50,7 @@ class Constraint:
 
 @dataclass(frozen=True)
 class Best:
-    """A period, which is 0 if shorter is always better, its error, the period to evaluate at, and the quantities there."""
+    """A period (0 if shorter is always better), its error, the period to evaluate at, and the quantities there."""
 
     tau: float
     error: float
@@ -79,7 +79,10 @@ class Search:
         tail, limit = self.values[name][-POINTS_PER_DECADE - 1 : -1], self._limits[name]
         steps, slack = np.diff(tail), 1e-8 * np.abs(tail).max()
         heading = np.sign(limit - tail[-1])
-        return bool(abs(tail[-1] - limit) <= slack or ((heading * steps >= -slack).all() and self._high > 20 * self.curves.span()[1]))
+        return bool(
+            abs(tail[-1] - limit) <= slack
+            or ((heading * steps >= -slack).all() and self._high > 20 * self.curves.span()[1])
+        )
 
     def _tabulate(self, low: float, high: float) -> None:
         self._low, self._high = low, max(high, low * 1e3)
@@ -100,8 +103,15 @@ class Search:
         """The global maximum. A finite period must beat infinity by more than the numerical error."""
         scores = self._scores(score, self.values)
         if not (scores > -np.inf).any():
-            nearest = [f"{c.name} is at best {c.sense * np.nanmax(c.sense * self.values[c.name]):.6g}" for c in self.constraints]
-            raise InputError("no period meets the constraints: " + ("; ".join(nearest) or "the criterion is undefined") + ". Relax them.")
+            nearest = [
+                f"{c.name} is at best {c.sense * np.nanmax(c.sense * self.values[c.name]):.6g}"
+                for c in self.constraints
+            ]
+            raise InputError(
+                "no period meets the constraints: "
+                + ("; ".join(nearest) or "the criterion is undefined")
+                + ". Relax them."
+            )
         finite, last = scores[:-1], scores[-1]
         noise = 1e-9 * (abs(last) if np.isfinite(last) else 0)
         if finite.max() <= last + noise:
@@ -116,7 +126,9 @@ class Search:
         padded[[0, -1]] = finite[[0, -1]]
         with np.errstate(invalid="ignore"):
             # Between grid points a peak can rise by about as much as it falls to a neighbour.
-            reach = finite[peaks] + np.nan_to_num(finite[peaks] - np.minimum(padded[peaks], padded[peaks + 2]), posinf=1e300)
+            reach = finite[peaks] + np.nan_to_num(
+                finite[peaks] - np.minimum(padded[peaks], padded[peaks + 2]), posinf=1e300
+            )
         rivals = sorted(peaks[reach >= finite.max()], key=lambda i: -finite[i])[:4]
         found = [(*self._refine(score, i, 1), i) for i in rivals]
         tau, _, there, index = max(found, key=lambda item: item[1])
@@ -132,12 +144,15 @@ class Search:
         samples = self.curves.values(nodes, level)
         if all(np.isfinite(y).all() for y in samples.values()):
             fits = {name: np.polynomial.Chebyshev.fit(nodes, y, 12) for name, y in samples.items()}
-            if all(np.abs(fits[name](nodes) - y).max() <= 1e-12 * np.abs(y).max() + 1e-9 * np.ptp(y) for name, y in samples.items()):
+            if all(
+                np.abs(fits[name](nodes) - y).max() <= 1e-12 * np.abs(y).max() + 1e-9 * np.ptp(y)
+                for name, y in samples.items()
+            ):
                 return lambda periods: {name: fit(periods) for name, fit in fits.items()}
         return lambda periods: self.curves.values(periods, level)
 
     def _refine(self, score: Score, index: int, level: int) -> tuple[float, float, Values]:
-        """The top of a peak, its score and the quantities there: by a derivative if it is smooth, else by zooming in."""
+        """The top of a peak, its score and the quantities there: by a derivative if smooth, else by zooming in."""
         last, centre = len(self.periods) - 2, index // 4 * 4 + 2
         low, high = self.periods[max(index - 1, 0)], self.periods[min(index + 1, last)]
         wide = self.periods[max(centre - 5, 0)], self.periods[min(centre + 5, last)]
@@ -172,7 +187,9 @@ class Search:
             self._scales[key] = scaled, {c.name: best for c, best in zip(criteria, own, strict=True)}
         return self._scales[key]
 
-    def compromise(self, method: str | Custom, criteria: Sequence[Criterion], memberships: Mapping[str, tuple[float, float]]) -> Best:
+    def compromise(
+        self, method: str | Custom, criteria: Sequence[Criterion], memberships: Mapping[str, tuple[float, float]]
+    ) -> Best:
         """The period that a method chooses."""
         scaled = self.scales(criteria)[0] if len(criteria) > 1 or callable(method) else criteria
         if callable(method):
@@ -185,7 +202,10 @@ class Search:
         extra = self.curves.values(exact) if len(exact) else {name: np.empty(0) for name in self.values}
         order = np.argsort(periods := np.concatenate([self.periods, exact]))
         values = {name: np.concatenate([v, extra[name]])[order] for name, v in self.values.items()}
-        return [(0.0 if a <= self._low else a, b) for a, b in compromise.pareto(periods[order], values, criteria, self.allowed(values))]
+        return [
+            (0.0 if a <= self._low else a, b)
+            for a, b in compromise.pareto(periods[order], values, criteria, self.allowed(values))
+        ]
 
     def _with_base(self, c: Criterion, optima: Sequence[float]) -> Criterion:
         """If the base is itself the best, take the worst value; if it is infinite, the worst between the optima."""

@@ -23,7 +23,11 @@ _LIMIT = "Ask for at most 12 digits, or use exponential, Erlang, hyperexponentia
 
 
 def _number(x: sp.Expr) -> Any:
-    return mpmath.mpf(x.p) / x.q if x.is_Rational else mpmath.mpmathify(x.evalf(mpmath.mp.dps + 5)._to_mpmath(mpmath.mp.prec))
+    return (
+        mpmath.mpf(x.p) / x.q
+        if x.is_Rational
+        else mpmath.mpmathify(x.evalf(mpmath.mp.dps + 5)._to_mpmath(mpmath.mp.prec))
+    )
 
 
 @lru_cache(maxsize=16)
@@ -45,11 +49,18 @@ def _renewal(law: concrete.Distribution, t: Any, density: bool) -> Any:
     if isinstance(law, concrete.Gamma):
         a, x, total = _number(law.shape), _number(law.rate) * t, mpmath.mpf(0)
         for n in range(1, 100_000):
-            term = mpmath.exp(n * a * mpmath.log(x) - x - mpmath.loggamma(n * a)) / t if density else mpmath.gammainc(n * a, 0, x, regularized=True)
+            term = (
+                mpmath.exp(n * a * mpmath.log(x) - x - mpmath.loggamma(n * a)) / t
+                if density
+                else mpmath.gammainc(n * a, 0, x, regularized=True)
+            )
             total += term
             if n * a > x and term < mpmath.eps * total:
                 return total
-    elif isinstance(law, concrete.Weibull) and (reach := max(t / _number(law.scale), (t / _number(law.scale)) ** _number(law.shape))) < 400:
+    elif (
+        isinstance(law, concrete.Weibull)
+        and (reach := max(t / _number(law.scale), (t / _number(law.scale)) ** _number(law.shape))) < 400
+    ):
         size = 2 ** int(mpmath.ceil(mpmath.log(reach + 4, 2)))
         terms = int((4 * size + 2 * digits) / min(float(law.shape), 1))
         with mpmath.workdps(2 * digits + 2 * size + terms // 2):
@@ -73,7 +84,12 @@ class _Calculator:
         scale = min([law.scale for law in laws if law.scale] or [1.0])
         reach = 4 * max([law.cutoff for law in laws] + [scale]) / scale
         self._cuts = [mpmath.mpf(scale) * ratio**n for n in range(-1, int(mpmath.log(reach, ratio)) + 2)]
-        self._kinks = [_number(x) for law in inputs.laws.values() for x in (getattr(law, "low", 0), getattr(law, "high", 0)) if x not in (0, sp.oo)]
+        self._kinks = [
+            _number(x)
+            for law in inputs.laws.values()
+            for x in (getattr(law, "low", 0), getattr(law, "high", 0))
+            if x not in (0, sp.oo)
+        ]
 
     def value(self, e: sp.Basic, env: dict[sp.Symbol, Any]) -> Any:
         if e.is_Symbol:
@@ -92,9 +108,16 @@ class _Calculator:
         if isinstance(e, sp.Integral):
             body, z, *ends = peel(e)
             low, high = (self.value(end, env) for end in ends)
-            cuts = {*self._kinks, *(high - k for k in self._kinks), *(low + c for c in self._cuts), *(high - c for c in self._cuts[:3])}
+            cuts = {
+                *self._kinks,
+                *(high - k for k in self._kinks),
+                *(low + c for c in self._cuts),
+                *(high - c for c in self._cuts[:3]),
+            }
             checkpoint()
-            return mpmath.quad(lambda x: self._integrand(body, {**env, z: x}), [low, *sorted(c for c in cuts if low < c < high), high])
+            return mpmath.quad(
+                lambda x: self._integrand(body, {**env, z: x}), [low, *sorted(c for c in cuts if low < c < high), high]
+            )
         if isinstance(e, (fn.Renewal, fn.RenewalDensity)) and e.law.name in self.laws:
             return _renewal(self.laws[e.law.name], self.value(e.args[1], env), isinstance(e, fn.RenewalDensity))
         if isinstance(e, sp.Piecewise):
@@ -146,13 +169,21 @@ def precise(model: Model, inputs: Inputs, names: Sequence[str], digits: int) -> 
 
 
 def inverted(
-    inputs: Inputs, images: Mapping[str, sp.Expr], s: sp.Symbol, originals: Mapping[str, sp.Expr], t: sp.Symbol, time: float
+    inputs: Inputs,
+    images: Mapping[str, sp.Expr],
+    s: sp.Symbol,
+    originals: Mapping[str, sp.Expr],
+    t: sp.Symbol,
+    time: float,
 ) -> dict[str, tuple[float, float]]:
     """The originals of Laplace transforms at a time, with errors: from their formulas, or by de Hoog's method."""
     if originals:
         with mpmath.workdps(50):
             calculator = _Calculator(inputs, 4.0)
-            return {name: (float(mpmath.re(calculator.value(e, {t: mpmath.mpf(time)}))), 0.0) for name, e in originals.items()}
+            return {
+                name: (float(mpmath.re(calculator.value(e, {t: mpmath.mpf(time)}))), 0.0)
+                for name, e in originals.items()
+            }
     calculator = _Calculator(inputs, 4.0, real=False)
     marks = {node: sp.Dummy() for e in images.values() for node in fn.find(e, sp.Integral) if symbols(node) <= {s}}
 
@@ -163,7 +194,9 @@ def inverted(
 
     def at(image: sp.Expr, degree: int) -> float:
         with mpmath.workdps(30):
-            value = mpmath.invertlaplace(lambda x: calculator.value(image, shared(x)), time, method="dehoog", degree=degree)
+            value = mpmath.invertlaplace(
+                lambda x: calculator.value(image, shared(x)), time, method="dehoog", degree=degree
+            )
         return float(mpmath.re(value))
 
     runs = {name: [at(e.xreplace(marks), degree) for degree in (9, 14)] for name, e in images.items()}

@@ -32,13 +32,17 @@ def graded(length: Array, grid: Grid, exponent: float | None = None) -> list[Arr
     return [np.minimum(length, grid.scale)[:, None] * grid.descent(exponent), grid.ascent(grid.scale, longest)]
 
 
-def cumulative(function: Callable[[Array], Array], mesh: Array, t: Array, grid: Grid, upto: float | None = None) -> Array:
+def cumulative(
+    function: Callable[[Array], Array], mesh: Array, t: Array, grid: Grid, upto: float | None = None
+) -> Array:
     """The integrals of a function over (0, t), or over (t, upto). Both keep their relative accuracy."""
     t = np.maximum(t, TINY)
     top = float(t.max()) if upto is None else upto
     bottom = min(float(t.min()), grid.scale)
     deep = grid.scale * grid.descent(extra=np.log(grid.scale / bottom))
-    points = np.concatenate([[0, top], t, mesh, deep, bottom * grid.descent(), grid.ascent(grid.scale, max(top, grid.scale))])
+    points = np.concatenate(
+        [[0, top], t, mesh, deep, bottom * grid.descent(), grid.ascent(grid.scale, max(top, grid.scale))]
+    )
     points = np.unique(points[(points <= top) & ((points >= TINY) | (points == 0))])
     if upto is not None:
         points = points[points >= min(t.min(), top)]

@@ -131,7 +131,9 @@ class RenewalTable(Table):
         growth = np.exp((slopes * spans)[:, None] * grid.points)
         series = np.zeros((panels, n))
         for p in range(panels):
-            own = (diagonal[p * n : (p + 1) * n] * growth[p])[:, None] * grid.vandermonde - matrix[p, :, p * n : (p + 1) * n]
+            own = (diagonal[p * n : (p + 1) * n] * growth[p])[:, None] * grid.vandermonde - matrix[
+                p, :, p * n : (p + 1) * n
+            ]
             pushed = right[p * n : (p + 1) * n] + matrix[p] @ series.ravel()
             series[p] = np.linalg.solve(own / growth[p, :, None], pushed / growth[p])
         return times, series @ grid.vandermonde.T * growth, series, slopes

@@ -25,7 +25,10 @@ def _products(e: sp.Expr) -> Iterator[tuple[list[sp.Expr], list[sp.Symbol]]]:
             yield [f for factors, _ in parts for f in factors], [x for _, variables in parts for x in variables]
     elif isinstance(e, sp.Integral):
         body, x, low, high = peel(e)
-        yield from (([*factors, fn.Step(x - low), fn.Step(high - x) if high != sp.oo else sp.S.One], [x, *inner]) for factors, inner in _products(body))
+        yield from (
+            ([*factors, fn.Step(x - low), fn.Step(high - x) if high != sp.oo else sp.S.One], [x, *inner])
+            for factors, inner in _products(body)
+        )
     else:
         yield [e], []
 
@@ -75,7 +78,11 @@ def as_draws(model: Model, state: State) -> list[Transition]:
     if not any(move.over or move.probability.has(sp.Integral) for move in state.transitions):
         return state.transitions
     try:
-        moves = [_drawn(m, factors, [*m.over, *inner]) for m in state.transitions for factors, inner in _products(m.probability)]
+        moves = [
+            _drawn(m, factors, [*m.over, *inner])
+            for m in state.transitions
+            for factors, inner in _products(m.probability)
+        ]
         check_state(model, state, moves)
     except (Undecided, ModelError):
         raise InputError(

@@ -112,11 +112,15 @@ def _cycles(plan: Plan, count: int, seed: int, *stream: int) -> tuple[Array, int
         for row, amount, _ in step.earned:
             tally[row][step.walkers] += amount
         if rounds > LONGEST_CYCLE:
-            raise Undecided("a cycle does not end within millions of transitions; give a shorter period, or use --horizon")
+            raise Undecided(
+                "a cycle does not end within millions of transitions; give a shorter period, or use --horizon"
+            )
     return np.einsum("rt,rn->tn", np.array(plan.mixing).reshape(-1, len(plan.totals)), tally), transitions
 
 
-def _batch(plan: Plan, count: int, seed: int, index: int, edges: Mapping[int, Array]) -> tuple[Moments, dict[int, Array], int]:
+def _batch(
+    plan: Plan, count: int, seed: int, index: int, edges: Mapping[int, Array]
+) -> tuple[Moments, dict[int, Array], int]:
     totals, transitions = _cycles(plan, count, seed, 1, index)
     counts = {
         n: np.bincount(np.clip(((totals[n] - e[0]) / (e[1] - e[0])).astype(int), 0, len(e) - 2), minlength=len(e) - 1)

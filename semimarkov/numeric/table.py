@@ -119,7 +119,11 @@ class Table:
         grid, end = self.grid, self.edges[-1]
         deep = grid.scale * grid.descent(extra=np.log(grid.scale / grid.floor))
         usual = np.concatenate([deep, grid.ascent(grid.scale, max(limit, grid.scale))])
-        limit = max(limit, end * 1.001) if self._exact_reach else usual[usual >= max(limit, end * 1.001)].min(initial=np.inf)
+        limit = (
+            max(limit, end * 1.001)
+            if self._exact_reach
+            else usual[usual >= max(limit, end * 1.001)].min(initial=np.inf)
+        )
         limit = limit if np.isfinite(limit) else end * np.exp(grid.width)
         near = np.abs(np.log(usual[:, None] / self.kinks)).min(axis=1, initial=1) < 0.05
         inner = np.unique(np.concatenate([usual[~near], self.kinks]))

@@ -34,7 +34,11 @@ def _paths(plan: Plan, times: Array, count: int, seed: int, index: int) -> tuple
             raise InputError("time stands still, since every activity is instantaneous. Give one a positive law.")
         crossing = np.repeat(np.arange(len(start)), last - first)
         if len(crossing):
-            at = first[crossing] + np.arange(len(crossing)) - np.repeat(np.cumsum(last - first) - (last - first), last - first)
+            at = (
+                first[crossing]
+                + np.arange(len(crossing))
+                - np.repeat(np.cumsum(last - first) - (last - first), last - first)
+            )
             so_far = tally[:, step.walkers[crossing]]
             for row, _, accrues in step.earned:
                 so_far[row] += (times[at] - start[crossing]) * accrues
@@ -46,7 +50,9 @@ def _paths(plan: Plan, times: Array, count: int, seed: int, index: int) -> tuple
     return Moments.of(seen), occupied, seen[-1]
 
 
-def run(plan: Plan, horizon: float, paths: int, seed: int, executor: Executor | None) -> tuple[Array, Moments, Array, Array]:
+def run(
+    plan: Plan, horizon: float, paths: int, seed: int, executor: Executor | None
+) -> tuple[Array, Moments, Array, Array]:
     """The times, the moments of the totals up to each, each state's probability, and up to 100,000 final totals."""
     if not 0 < horizon < np.inf or paths < 2:
         raise InputError("the horizon must be a positive, finite time, and there must be at least 2 paths.")

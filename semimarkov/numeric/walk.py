@@ -49,7 +49,9 @@ class Plan:
 
 
 def _numbered(e: sp.Expr, inputs: Inputs, move: Transition) -> sp.Expr:
-    values = {s: inputs.values[s.name] for s in e.free_symbols - set(move.source.coordinates) if s.name in inputs.values}
+    values = {
+        s: inputs.values[s.name] for s in e.free_symbols - set(move.source.coordinates) if s.name in inputs.values
+    }
     return e.xreplace(values)
 
 
@@ -69,7 +71,9 @@ def plan(model: Model, inputs: Inputs, totals: Sequence[str]) -> Plan:
                 continue
             sojourn = _numbered(move.sojourn, inputs, move)
             if sojourn.has(sp.oo):
-                raise InputError(f"with these values the process stays in state {state.name} for ever. Give a finite period.")
+                raise InputError(
+                    f"with these values the process stays in state {state.name} for ever. Give a finite period."
+                )
             shares: dict[sp.Expr, list[float]] = {}
             for n, name in enumerate(totals):
                 reward = _numbered(sp.S(model.quantities[name].reward(move)), inputs, move)  # type: ignore[misc]
@@ -82,7 +86,9 @@ def plan(model: Model, inputs: Inputs, totals: Sequence[str]) -> Plan:
             everything = sp.Tuple(*guards, chance, *point, sojourn, *shares)
             roles |= {node.law.name for node in everything.atoms(Draw, fn.LawFunction)}
             unset = {s.name for s in everything.free_symbols - set(state.coordinates)}
-            for name in sorted(unset | {p.args[0].name for p in everything.atoms(fn.Probability)} - inputs.values.keys()):
+            for name in sorted(
+                unset | {p.args[0].name for p in everything.atoms(fn.Probability)} - inputs.values.keys()
+            ):
                 raise InputError(f"{name} needs a value. Give one with --set {name}=VALUE, or use --example.")
         states.append((state.name, state.coordinates, tuple(moves)))
     for role in sorted(roles - inputs.laws.keys()):
@@ -232,7 +238,10 @@ class Walk:
                     size = len(ids)
                     own = {x: values[chosen] for x, values in scope.items() if x in self._needs[move]}
                     sojourn = _compiled(move.sojourn)(self, own, size)
-                    earned = [(row, sojourn if e == move.sojourn else _compiled(e)(self, own, size), e == move.sojourn) for row, e in move.earns]
+                    earned = [
+                        (row, sojourn if e == move.sojourn else _compiled(e)(self, own, size), e == move.sojourn)
+                        for row, e in move.earns
+                    ]
                     step = Step(source, move.target, ids, np.broadcast_to(sojourn, size), earned)
                     yield step
                     kept = going_on(step)

@@ -51,15 +51,21 @@ def skeleton(shape: Shape) -> tuple[Kind, ...]:
 
 def _without_moments(term: Term, laws: set[Any]) -> list[Term]:
     """Moments of these laws as integrals again, so that they can cancel against pieces of such integrals."""
-    moments = sorted({j for m in term.weight for j, n in m if j < 0 < n and isinstance(opaque(j), Moment) and opaque(j).law in laws})
+    moments = sorted(
+        {j for m in term.weight for j, n in m if j < 0 < n and isinstance(opaque(j), Moment) and opaque(j).law in laws}
+    )
     if not moments:
         return [term]
     (size, factors, region), weight = term
     moment, x = opaque(moments[0]), unit(size + 1, size)
     having = Poly({m: c for m, c in weight.items() if dict(m).get(moments[0], 0) > 0})
     wider = [(k, (*a, 0)) for k, a in factors] + [(kind(Sort.DENSITY, moment.law), x)]
-    opened = make(size + 1, wider, [(*c, 0) for c in region], having * Poly.of(1 / moment) * Poly.linear(x) ** int(moment.args[1]))
-    return [new for part in opened + make(size, factors, region, weight - having) for new in _without_moments(part, laws)]
+    opened = make(
+        size + 1, wider, [(*c, 0) for c in region], having * Poly.of(1 / moment) * Poly.linear(x) ** int(moment.args[1])
+    )
+    return [
+        new for part in opened + make(size, factors, region, weight - having) for new in _without_moments(part, laws)
+    ]
 
 
 def _weighted(term: Term) -> set[Any]:

@@ -209,7 +209,9 @@ def _attempt(left: sp.Expr, right: sp.Expr, setting: Setting, strategy: Strategy
 
 
 @lru_cache(maxsize=1024)
-def prove_equal(left: sp.Expr, right: sp.Expr, setting: Setting, ranking: tuple[str, ...] = (), persist: bool = True) -> Theorem:
+def prove_equal(
+    left: sp.Expr, right: sp.Expr, setting: Setting, ranking: tuple[str, ...] = (), persist: bool = True
+) -> Theorem:
     """The theorem left = right. Raises `Undecided`, with the reason, if no proof is found.
 
     Without `persist`, only the given ranking of the laws is tried.

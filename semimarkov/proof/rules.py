@@ -119,7 +119,9 @@ def trace(term: Term, i: int, j: int, setting: Setting) -> Iterator[Term]:
     zero, both = (0,) * size, add(unit(size, i), unit(size, j))
     yield term
     kept = [c for c in region if any(put(c, i, zero)) or c[i] < 0]
-    for part in make(size, factors, [put(put(c, i, zero), j, both) for c in kept], weight.put(i, Poly()).put(j, Poly.linear(both))):
+    for part in make(
+        size, factors, [put(put(c, i, zero), j, both) for c in kept], weight.put(i, Poly()).put(j, Poly.linear(both))
+    ):
         yield Term(part.shape, part.weight * -1)
         yield from contract(part, i, j, setting)
 

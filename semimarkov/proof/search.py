@@ -93,7 +93,11 @@ def _thinned(term: Term, setting: Setting) -> Iterator[Choice]:
     """An exponential density is no factor that could be contracted, so its thinned equation is unrolled."""
     factors = term.shape.factors
     for index, (k, a) in enumerate(factors):
-        if k.sort == Sort.RENEWAL and setting.special(k.subject) and not any(f.sort == Sort.CHANCE and b == a for f, b in factors):
+        if (
+            k.sort == Sort.RENEWAL
+            and setting.special(k.subject)
+            and not any(f.sort == Sort.CHANCE and b == a for f, b in factors)
+        ):
             yield rules.unroll, index
 
 

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
-from semimarkov.errors import Undecided
 from semimarkov.laws import functions as fn
 from semimarkov.laws.concrete import Deterministic
 from semimarkov.progress import checkpoint

@@ -194,7 +194,9 @@ class _Unfolder:
             for case in draft.where(*(c for _, constraints in choice for c in constraints)):
                 yield case, [form for form, _ in choice]
 
-    def integral(self, draft: _Draft, body: sp.Expr, x: sp.Symbol, low: Any, high: Any, scope: Scope) -> Iterator[_Draft]:
+    def integral(
+        self, draft: _Draft, body: sp.Expr, x: sp.Symbol, low: Any, high: Any, scope: Scope
+    ) -> Iterator[_Draft]:
         """An oriented integral, split at 0 so that its variable is positive."""
         draft, size = draft.fresh()
         for (a, b, direction), value in itertools.product([(low, high, 1), (high, low, -1)], [size, negate(size)]):
@@ -249,12 +251,18 @@ class _Unfolder:
             return [d for d, _ in self.below(draft, Sort.DENSITY if isinstance(e, fn.Cdf) else Sort.RENEWAL, law, a)]
         if isinstance(e, (fn.Hazard, fn.CumulativeHazard)):
             point = isinstance(e, fn.Hazard)
-            parts = [(d, a) for d in self.atom(draft, Sort.DENSITY, law, a)] if point else self.below(draft, Sort.DENSITY, law, a)
+            parts = (
+                [(d, a) for d in self.atom(draft, Sort.DENSITY, law, a)]
+                if point
+                else self.below(draft, Sort.DENSITY, law, a)
+            )
             return [new for d, at in parts for new in self.survival(d, law, at, sp.S.NegativeOne)]
         if isinstance(e, fn.Convolved) and e.args[2].is_Integer and e.args[2] > 0:
             sums = [(draft, a)]
             for _ in range(e.args[2]):
-                sums = [(new, add(rest, y, -1)) for d, rest in sums for new, y in self.below(d, Sort.DENSITY, law, rest)]
+                sums = [
+                    (new, add(rest, y, -1)) for d, rest in sums for new, y in self.below(d, Sort.DENSITY, law, rest)
+                ]
             return [d for d, _ in sums]
         if isinstance(e, fn.Residual):
             drafts = [new for d in draft.from_zero(a) for new in d.from_zero(x)]

@@ -48,6 +48,8 @@ def balance_equation(model: Model, state: State) -> sp.Expr:
     total = sp.S.Zero
     for source in model.states.values():
         density = product_density(source, source.coordinates)
-        parts = [kernel.carried(move, density, state.coordinates) for move in source.transitions if move.target is state]
+        parts = [
+            kernel.carried(move, density, state.coordinates) for move in source.transitions if move.target is state
+        ]
         total += in_terms_of_rho(model, source, sp.Add(*parts), state.domain) if parts else 0
     return total

@@ -27,7 +27,9 @@ from semimarkov.stationary.solve import conjecture
 
 def is_conjectured(model: Model) -> bool:
     """Whether the model gives a density for every state but the first."""
-    return all(state.density is not None for state in model.states.values() if state is not model.start or state.coordinates)
+    return all(
+        state.density is not None for state in model.states.values() if state is not model.start or state.coordinates
+    )
 
 
 @per_version
@@ -51,7 +53,12 @@ def densities(model: Model) -> dict[str, sp.Expr]:
 def balance_claims(model: Model, source: str = "") -> list[Claim]:
     """One claim for each state: the stationary density satisfies its balance equation."""
     return [
-        Claim(f"stationary density of {name}", state.stationary(), StationaryInflow(state.label, *state.coordinates), source)
+        Claim(
+            f"stationary density of {name}",
+            state.stationary(),
+            StationaryInflow(state.label, *state.coordinates),
+            source,
+        )
         for name, state in model.states.items()
     ]
 

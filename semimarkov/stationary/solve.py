@@ -77,7 +77,9 @@ class _Solver:
                 component = [s for s in states if s is state or (s in ahead[state] and state in ahead[s])]
                 incoming = {s: inflow.get(s, 0) + self.pushed(moves, found, s) for s in component}
                 looping = state in ahead[state] and any(e != 0 for e in incoming.values())
-                found |= self.close(component, incoming) if looping else {s: self.tidy(s, e) for s, e in incoming.items()}
+                found |= (
+                    self.close(component, incoming) if looping else {s: self.tidy(s, e) for s, e in incoming.items()}
+                )
         return found
 
     def through(self, rest: Sequence[State], moves: Sequence[Transition], head: State, density: sp.Expr) -> Densities:
@@ -130,11 +132,16 @@ class _Solver:
         unknown = self.round_trip(rest, head.transitions, head, product_density(head, head.coordinates))
         raise Unsolved(
             f"the loop through state {head.name} does not lead to an ordinary, delayed or thinned renewal equation",
-            (head.rho(), self.resolved(self.tidy(head, first) + in_terms_of_rho(self.model, head, unknown, head.domain))),
+            (
+                head.rho(),
+                self.resolved(self.tidy(head, first) + in_terms_of_rho(self.model, head, unknown, head.domain)),
+            ),
         )
 
     def candidates(self, component: frozenset[State], head: State) -> Iterator[Recipe]:
-        inner = [m for s in self.model.states.values() if s in component for m in s.transitions if m.target in component]
+        inner = [
+            m for s in self.model.states.values() if s in component for m in s.transitions if m.target in component
+        ]
         chances = list(dict.fromkeys(m.probability for m in inner if m.probability != 1 and not m.over))
         constants = [c for c in chances if not draws_in(c) and c.free_symbols <= set(self.model.parameters.values())]
         own = [move for move in inner if move.source is head]
@@ -151,7 +158,10 @@ class _Solver:
         if keep.has(fn.Probability):
             # Thinning by a function of age is not a convolution, so it must start where the age does.
             law = draw.law
-            return self.tidy(head, first).replace(lambda e: isinstance(e, fn.Pdf) and e.law == law, lambda e: law.thinned(e.args[1], sp.Lambda(fn.AGE, keep)))
+            return self.tidy(head, first).replace(
+                lambda e: isinstance(e, fn.Pdf) and e.law == law,
+                lambda e: law.thinned(e.args[1], sp.Lambda(fn.AGE, keep)),
+            )
         repeated = _Repeated(draw.law, draw.args[1], keep, *(draw.args[2:] if isinstance(draw, AgedDraw) else ()))
         moves = [_with_draw(move, draw, repeated) for move in head.transitions]
         return self.tidy(head, first + self.round_trip(rest, moves, head, first))

@@ -98,10 +98,14 @@ def _check_domain(model: Model, move: Transition, space: _Space) -> None:
     at = dict(zip(move.target.coordinates, move.point, strict=True))
     leaves = f"leaves the domain of {move.target.name}"
     needs = [(bound.xreplace(at), f"{leaves}: its {bound} must be positive", True) for bound in at]
-    needs += [(b.xreplace(at), "{}: it needs {} < {}".format(leaves, *fn.Step(b).sides()), True) for b in move.target.domain]
+    needs += [
+        (b.xreplace(at), "{}: it needs {} < {}".format(leaves, *fn.Step(b).sides()), True) for b in move.target.domain
+    ]
     needs += [(move.sojourn, "takes a negative time", False)] * (not move.sojourn.is_nonnegative)
     for value, complaint, strict in needs + [
-        (draw.args[2], f"draws {draw} at a negative time", False) for draw in draws_in(move.expressions) if draw.args[2:]
+        (draw.args[2], f"draws {draw} at a negative time", False)
+        for draw in draws_in(move.expressions)
+        if draw.args[2:]
     ]:
         if not strict and not value.is_polynomial() and not draws_in(value):
             continue  # a mean sojourn time given by a formula
@@ -138,10 +142,13 @@ def check_names(model: Model) -> None:
                 raise ModelError(f"the probability {move.probability} is negative.", move.place)
             for name in move.counts:
                 if name not in model.counts:
-                    raise ModelError(unknown("count", name, model.counts) + " Declare it with model.count().", move.place)
+                    raise ModelError(
+                        unknown("count", name, model.counts) + " Declare it with model.count().", move.place
+                    )
         if not state.transitions:
             raise ModelError(
-                f"the transitions from state {state.name} sum to 0, not 1, in its whole domain. Add some with .to() or .race().",
+                f"the transitions from state {state.name} sum to 0, not 1, in its whole domain. "
+                "Add some with .to() or .race().",
                 state.place,
             )
 

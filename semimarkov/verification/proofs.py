@@ -29,7 +29,9 @@ def _listed(names: Iterable[str]) -> str:
     return ", ".join(sorted(names))
 
 
-def describe(needs: Iterable[Hypothesis], laws: Mapping[str, Distribution], variables: Iterable[sp.Symbol]) -> list[str]:
+def describe(
+    needs: Iterable[Hypothesis], laws: Mapping[str, Distribution], variables: Iterable[sp.Symbol]
+) -> list[str]:
     """The hypotheses in words; those that the special laws of the claim meet anyway are left out."""
     general = [need for need in needs if getattr(need.subject, "name", "") not in laws]
     general = [need for need in general if not getattr(need.subject, "name", "").startswith("rho[")]

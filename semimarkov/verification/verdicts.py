@@ -50,13 +50,19 @@ class Verdict:
         return 3 if self.status == "undecided" else int((self.status == "refuted") != self.erratum)
 
 
-def _proved(model: Model, verdict: Verdict, task: Statement, persist: bool, inherited: frozenset[Hypothesis] | None) -> Verdict:
+def _proved(
+    model: Model, verdict: Verdict, task: Statement, persist: bool, inherited: frozenset[Hypothesis] | None
+) -> Verdict:
     theorem, needs = balance.prove(task, persist)
     roles = {node.law.name for node in fn.find(sp.Tuple(task.left, task.right), fn.LawFunction)}
     special = {role: law for role, law in theorem.setting.laws if role in roles}
     words = describe(needs | (inherited or frozenset()), special, theorem.setting.variables)
     if inherited is not None and model.start is not None:
-        words.append(f"the process returns to state {model.start.name} with probability 1" if not model.start.coordinates else "the process is ergodic")
+        words.append(
+            f"the process returns to state {model.start.name} with probability 1"
+            if not model.start.coordinates
+            else "the process is ergodic"
+        )
     return replace(verdict, status="proved", hypotheses=words, theorem=theorem)
 
 
@@ -82,11 +88,15 @@ def _decide(model: Model, claim: Claim, verdict: Verdict, rho: dict[str, sp.Expr
     except Undecided as error:
         roles = {node.law.name for node in fn.find(sp.Tuple(task.left, task.right), fn.LawFunction)}
         if agreed and roles and roles <= dict(task.laws).keys():
-            return replace(verdict, status="checked", note=f"the two sides agree for the given laws in {agreed} trial(s)")
+            return replace(
+                verdict, status="checked", note=f"the two sides agree for the given laws in {agreed} trial(s)"
+            )
         raise Undecided(f"{error}" + f"; the two sides agree in {agreed} numerical trial(s)" * bool(agreed)) from None
 
 
-def judge(model: Model, claim: Claim | Check, timeout: float | None = DEFAULT_TIMEOUT, rho: dict[str, sp.Expr] | None = None) -> Verdict:
+def judge(
+    model: Model, claim: Claim | Check, timeout: float | None = DEFAULT_TIMEOUT, rho: dict[str, sp.Expr] | None = None
+) -> Verdict:
     """The verdict on one claim, for the model's stationary density or for a `rho` that the caller vouches for."""
     announce(f"{model.name}: {claim.name}")
     erratum = claim.erratum if isinstance(claim, Claim) else bool(claim.cause)

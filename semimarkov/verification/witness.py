@@ -45,14 +45,18 @@ def _law(rng: random.Random, trial: int) -> concrete.Distribution:
     """Never exponential, since many false identities hold for exponential laws."""
     mean = sp.Rational(rng.randint(3, 9), 5)
     if trial % 3 == 2 and rng.random() < 0.5:
-        return families.hyperexponential(probabilities=[sp.Rational(2, 3), sp.Rational(1, 3)], means=[mean / 2, 2 * mean])
+        return families.hyperexponential(
+            probabilities=[sp.Rational(2, 3), sp.Rational(1, 3)], means=[mean / 2, 2 * mean]
+        )
     return families.erlang(k=rng.choice([2, 3]), mean=mean) if trial % 2 == 0 else families.weibull(shape=2, scale=mean)
 
 
 def _trials(task: Statement, sides: sp.Tuple, roles: list[str], values: Mapping[str, sp.Expr]) -> Iterator[Inputs]:
     rng, given = random.Random(2020), dict(task.laws)
     used = {role: law for role, law in given.items() if role in roles or law.free_symbols & sides.free_symbols}
-    symbols = sorted(sp.Tuple(sides, *task.given).free_symbols.union(*(law.free_symbols for law in used.values())), key=str)
+    symbols = sorted(
+        sp.Tuple(sides, *task.given).free_symbols.union(*(law.free_symbols for law in used.values())), key=str
+    )
     functions = sorted({node.args[0].name for node in fn.find(sides, fn.Probability)})
     for trial in range(TRIALS):
         for _ in range(500):
@@ -68,7 +72,9 @@ def _trials(task: Statement, sides: sp.Tuple, roles: list[str], values: Mapping[
         else:
             continue
         laws = {role: _law(rng, trial) for role in roles} | {role: law.subs(point) for role, law in used.items()}
-        chances = {name: values.get(name, sp.Lambda(fn.AGE, 4 * sp.exp(-fn.AGE / rng.randint(2, 5)) / 5)) for name in functions}
+        chances = {
+            name: values.get(name, sp.Lambda(fn.AGE, 4 * sp.exp(-fn.AGE / rng.randint(2, 5)) / 5)) for name in functions
+        }
         yield Inputs(laws, {x.name: value for x, value in point.items()} | chances)
         if not symbols and set(roles) <= given.keys() and set(functions) <= values.keys():
             return
@@ -99,7 +105,9 @@ def witnesses(model: Model, task: Statement, values: Mapping[str, sp.Expr]) -> I
     special = dict(task.setting.laws)
     narrow = len(task.setting.variables) <= 1
     try:
-        sides = sp.Tuple(*(blockwise(side, task.ranking, special, task.given, narrow) for side in (task.left, task.right)))
+        sides = sp.Tuple(
+            *(blockwise(side, task.ranking, special, task.given, narrow) for side in (task.left, task.right))
+        )
     except Undecided:
         return
     roles = laws_in(model, sides)
