@@ -200,18 +200,20 @@ def report(
     m, inputs = prepared(base := load(model), given)
     # With numbers for inputs, closed forms for everything would be long and of little use; they are asked for by name.
     symbolic = listed(quantities) or not inputs.laws or any(law.free_symbols for law in inputs.laws.values())
+    # Nor are lists of units spelt out then: the general model says the same in less room.
+    general = m if symbolic or not base.lists else base
     try:
         with time_limit(timeout):
-            closed = (derived(m, inputs, quantities) if symbolic else derived(m, Inputs(m.fixed), ())).document().blocks
+            closed = derived(general, inputs if symbolic else Inputs(general.fixed), quantities).document().blocks
     except Undecided as error:
         closed, symbolic = [Paragraph(f"Undecided: {error}.")], False
-    overview, found = show(m, timeout=timeout), list(verdicts(base, timeout))
+    overview, found = show(general, timeout=timeout), list(verdicts(base, timeout))
 
     document = Document(
         prose(m.description),
         {**{k: x for v in found if v.variant for k, x in v.variant.notation.items()}, **base.notation, **m.notation},
     )
-    document.add(*overview.names(), *_notation(m))
+    document.add(*overview.names(), *_notation(general))
     if overview.chain.states:
         document.add(*overview.phase_space(), Raw(article.graph(overview.chain)), *overview.dynamics())
     document.add(
