@@ -86,11 +86,6 @@ def generic_sign(e: sp.Expr) -> int:
     return 0 if abs(total) <= 1e-45 * max(map(abs, terms)) else 1 if sp.re(total) > 0 else -1
 
 
-def _rationalised(e: sp.Expr) -> sp.Expr:
-    """A number made of square roots, with none left in its denominator."""
-    return sp.expand(sp.radsimp(e)) if e.is_number and not e.atoms(sp.Function) else e
-
-
 def _times(a: Pair, b: Pair) -> Pair:
     return a[0] * b[0] - a[1] * b[1], a[0] * b[1] + a[1] * b[0]
 
@@ -110,7 +105,7 @@ def _complex_product(factors: Monomial, exactly: bool) -> tuple[sp.Expr, Pair]:
             scale *= part("D", square) ** sp.Rational(n, 2)
             angle += n * flip * part("theta", sp.atan2(flip * b, a, evaluate=False))
             continue
-        scale *= _rationalised(square ** min(n, 0))
+        scale *= square ** min(n, 0)
         for _ in range(abs(n)):
             value = _times(value, (a, b if n > 0 else -b))
     real, imaginary = _times(value, (sp.cos(angle), sp.sin(angle)))
@@ -170,7 +165,7 @@ def reciprocal(rate: Rate) -> Poly:
         return constant(-sp.I / sp.factor_terms(b))
     if generic_sign(a) < 0:
         return reciprocal(frozenset((Poly(rate) * -1).items())) * -1
-    return constant(_rationalised(1 / sp.factor_terms(a))) if b == 0 else Poly.of(1 / Complex(a, b))
+    return constant(1 / sp.factor_terms(a)) if b == 0 else Poly.of(1 / Complex(a, b))
 
 
 def coincidences(e: sp.Expr, parameters: set[sp.Symbol]) -> set[sp.Expr]:

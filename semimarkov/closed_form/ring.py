@@ -137,4 +137,6 @@ def _short(coefficient: sp.Expr) -> sp.Expr:
     if 2 < size < 70 and not coefficient.has(sp.Integral, sp.cos, sp.sin) and not coefficient.is_number:
         coefficient = min(sp.factor(coefficient), coefficient, key=sp.count_ops)
         size = sp.count_ops(coefficient)
+    elif 2 < size < 70 and coefficient.is_number and not coefficient.atoms(sp.Function, sp.Integral):
+        coefficient = min(sp.expand(sp.radsimp(sp.expand(sp.together(coefficient)))), coefficient, key=sp.count_ops)
     return part("c", coefficient) if size > LONG_COEFFICIENT else coefficient

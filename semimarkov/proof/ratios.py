@@ -194,8 +194,9 @@ def _attempt(left: sp.Expr, right: sp.Expr, setting: Setting, strategy: Strategy
         rest, scale, certificate = numerator, ONE, []
         products = [[opaque(j) for j, n in monomial for _ in range(n)] for monomial in _split(rest, setting)]
         sealed = (fn.Named, sp.Derivative, AtInfinity)
-        # One product of integrals among single ones is no ratio, and is best multiplied out.
-        ratio = sum(sum(map(_is_large, p)) > 1 for p in products) > 1
+        # A product or two of integrals among single ones is no ratio, and is best multiplied out.
+        divided = any(theorem.blocks(denominator, setting) for denominator in parts[1::2])
+        ratio = sum(sum(map(_is_large, p)) > 1 for p in products) > (1 if divided else 2)
         if ratio or any(len(p) > 1 and fn.find(sp.Tuple(*p), *sealed) for p in products):
             lemmas = _relations(_candidates(sp.Tuple(left, right), rest, setting), setting, strategy)
             rest, scale, certificate = _eliminate(rest, lemmas)
