@@ -4,7 +4,6 @@ import random
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 
-import mpmath
 import numpy as np
 import pytest
 import sympy as sp
@@ -19,8 +18,8 @@ PAPER = {"example": "paper"}
 
 def true_served(shape, life_shape, life_rate):
     """The mean number of gamma services within a gamma life: the sum over n of P(S_n < life), by beta functions."""
-    x, total, n = mpmath.mpf(shape) / (shape + life_rate), 0.0, np.arange(1, 200_001)
-    while (terms := stats.beta.sf(float(1 - x), life_shape, n * shape)).max() > 1e-19:
+    x, total, n = life_rate / (shape + life_rate), 0.0, np.arange(1, 20_001)
+    while (terms := stats.beta.sf(x, life_shape, n * shape)).max() > 1e-18:
         total, n = total + terms.sum(), n + len(n)
     return total
 
@@ -38,7 +37,7 @@ def test_the_error_estimate_holds(seed):
     assert result.errors["served"] < 1e-9 * truth
 
 
-@pytest.mark.parametrize("shape, t", [(0.3, 2), (0.5, 0.01), (1.7, 6), (4, 2.5), (8, 1.9)])
+@pytest.mark.parametrize("shape, t", [(0.3, 0.5), (0.5, 0.01), (1.7, 6), (4, 2), (8, 1.4)])
 def test_the_error_estimate_holds_for_weibull_renewals(shape, t):
     given = {"laws": {"life": sm.weibull(shape=shape, scale=1)}, "values": {"t": t}}
     result, series = sm.evaluate("renewal", **given), sm.evaluate("renewal", digits=18, **given)

@@ -78,7 +78,7 @@ class TestAgeMaintenance:
         assert result["p_loss"] == approx(loss, abs=1e-8)
 
 
-@pytest.mark.parametrize("name", map(at, SIX))
+@pytest.mark.parametrize("name", [at(name) for name in SIX])
 def test_six_policies(name):
     expected = dict(zip(["p_busy", "p_repair", "p_maintenance", "throughput", "p_hidden"], SIX[name], strict=False))
     assert sm.evaluate(name, list(expected), example="common").values == approx(expected, abs=4e-4)

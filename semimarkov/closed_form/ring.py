@@ -117,9 +117,17 @@ class Sum(dict[Wave, Poly]):
             for trig, value in [(sp.cos(phase), a), (sp.sin(phase), -b)][: 1 + side]:
                 groups[wave.rest, decay][trig].append(value * power)
         return sp.Add(*(
-            rest * sp.exp(decay) * _without_content(sp.Add(*(trig * sp.Add(*terms) for trig, terms in parts.items())))
+            rest * sp.exp(decay) * _without_content(sp.Add(*(trig * _summed(terms) for trig, terms in parts.items())))
             for (rest, decay), parts in groups.items()
         ))  # fmt: skip
+
+
+def _summed(terms: list[sp.Expr]) -> sp.Expr:
+    """The sum. Numbers made of square roots are added up if that is shorter: over all roots they are often rational."""
+    number, rest = sp.Add(*terms).as_independent(sp.Symbol, sp.Function, sp.Integral, as_Add=True)
+    if number.is_number and 2 < sp.count_ops(number) < 150:
+        number = min(sp.expand(sp.radsimp(sp.together(number))), number, key=sp.count_ops)
+    return number + rest
 
 
 def _without_content(e: sp.Expr) -> sp.Expr:
@@ -137,6 +145,4 @@ def _short(coefficient: sp.Expr) -> sp.Expr:
     if 2 < size < 70 and not coefficient.has(sp.Integral, sp.cos, sp.sin) and not coefficient.is_number:
         coefficient = min(sp.factor(coefficient), coefficient, key=sp.count_ops)
         size = sp.count_ops(coefficient)
-    elif 2 < size < 70 and coefficient.is_number and not coefficient.atoms(sp.Function, sp.Integral):
-        coefficient = min(sp.expand(sp.radsimp(sp.expand(sp.together(coefficient)))), coefficient, key=sp.count_ops)
     return part("c", coefficient) if size > LONG_COEFFICIENT else coefficient

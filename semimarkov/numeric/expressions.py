@@ -86,7 +86,12 @@ class Evaluator:
         times: Iterable[float] = (),
     ) -> None:
         self._given, self._functions, self._composite = laws, functions or {}, composite or {}
-        self._laws = {role: numeric(law) for role, law in laws.items()}
+        self._laws: dict[str, NumericLaw] = {}
+        for role, law in laws.items():
+            try:
+                self._laws[role] = numeric(law)
+            except InputError as error:
+                raise InputError(f"{role}: {error}") from None
         scale = min([law.scale for law in self._laws.values() if law.scale > 0] or [1.0])
         self.grid = replace(
             grid,
