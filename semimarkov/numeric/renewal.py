@@ -16,7 +16,7 @@ from semimarkov.numeric.table import Array, Grid, Table, trend
 from semimarkov.progress import checkpoint
 
 Function = Callable[[Array], Array]
-PANELS_AT_ONCE = 16
+PANELS_AT_ONCE = 12
 
 
 def sums_of(kinks: Sequence[float], order: int, most: int = 150) -> list[float]:
@@ -60,6 +60,8 @@ class RenewalTable(Table):
         if min(limit, self.settled) <= self.edges[-1] and len(self.slopes):
             return
         edges = self.proposal(limit)
+        if not len(self.slopes) and len(edges) > 2 and 1.1 * edges[-2] < 1.01 * limit < edges[-1]:
+            edges[-1] = 1.01 * limit  # the last panel is the dearest, and often nothing beyond is asked for
         before = np.full(len(edges) - 1, np.inf)
         while len(before) and self.settled == np.inf:
             checkpoint()
