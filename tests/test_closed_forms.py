@@ -22,7 +22,9 @@ SHARES = ["p_idle", "p_busy", "p_repair", "p_maintenance"]
 
 
 def number(e, values, digits=45):
-    return mpmath.mpmathify(sp.re(e.xreplace({s: sp.S(values[s.name]).evalf(digits) for s in e.free_symbols}).evalf(digits)))
+    return mpmath.mpmathify(
+        sp.re(e.xreplace({s: sp.S(values[s.name]).evalf(digits) for s in e.free_symbols}).evalf(digits))
+    )
 
 
 def erlang_renewal(k, rate):

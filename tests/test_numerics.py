@@ -155,3 +155,8 @@ def test_phase_merging_is_right_for_fast_repair(tmp_path):
         return abs((1 - sm.evaluate("series-parallel", "availability", scenario=path)["availability"]) / (1 - real) - 1)
 
     assert gap(0.02) < 0.02 < gap(2)
+
+
+def test_short_periods_keep_their_digits():
+    given = {"example": "thesis", "values": {"resistance": 0.98, "tau": 1e-13}}
+    assert sm.evaluate("security-update", "p_secure", **given)["p_secure"] == approx(1, abs=1e-10)

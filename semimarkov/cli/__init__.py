@@ -9,6 +9,8 @@ def main() -> None:
     """Run the command. A failure that the user can mend is one message on standard error, and a status."""
     # Symbolic work makes millions of small objects and few cycles; frequent collections only cost time.
     gc.set_threshold(200_000, 50, 100)
+    # The matrices are small: threads of the linear algebra library only get in the way of --jobs.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         from semimarkov.cli.commands import app
 

@@ -75,7 +75,7 @@ class Curves:
     def __init__(
         self, model: Model, inputs: Inputs, names: Sequence[str], shortest: float = np.inf, memoryless: bool = False
     ) -> None:
-        """With `memoryless`, exponential laws are put in symbolically, which can avoid cancellation."""
+        """With `memoryless`, all exponential laws are put in symbolically, which can avoid cancellation."""
         self.model, self.tau = model, period(model) or sp.Dummy("tau", positive=True)
         self.names = list(names)
         self.inputs, self._shortest = inputs.without(self.tau.name), shortest
@@ -86,6 +86,13 @@ class Curves:
         self._special = self._fixed + tuple(
             (r, law) for r, law in inputs.laws.items() if memoryless and isinstance(law, concrete.Exponential)
         )
+        first, self._memoryless = next(iter(model.laws), ""), memoryless
+        if not memoryless and len(model.laws) > 1 and isinstance(law := inputs.laws.get(first), concrete.Exponential):
+            # The first law is as a rule a stream. If it is Poisson, the integrals lose a level of nesting.
+            # With a symbol for its rate, one derivation serves a whole sweep.
+            rate = sp.Symbol(f"{first}.rate", positive=True)
+            self._special += ((first, concrete.Exponential(rate)),)
+            self.inputs = Inputs(self.inputs.laws, {**self.inputs.values, rate.name: law.rate})
         #: Totals and other blocks that the quantities are elementary functions of, each with a symbol.
         self._blocks: dict[sp.Expr, sp.Symbol] = {}
         try:
@@ -114,6 +121,9 @@ class Curves:
     def _formula(self, block: sp.Expr, infinite: bool = False) -> sp.Expr:
         simple = isinstance(block, fn.LawFunction) and not infinite
         general = block if simple else formula(self.model, block, self._special, True, infinite)
+        if not self._memoryless and self._special != self._fixed and general.has(sp.exp):
+            # Differences such as 1 - exp(-rate tau) lose every digit at short periods; the general formula has none.
+            general = formula(self.model, block, self._fixed, True, infinite)
         return linear.with_ratios_inside(self.inputs.put(general))
 
     def missing(self, name: str) -> list[str]:

@@ -39,6 +39,7 @@ class Strategy(NamedTuple):
     lazy: bool = False
 
 
+@lru_cache(maxsize=1 << 14)
 def owners(shape: Shape) -> dict[int, Kind]:
     """The function that each variable is the argument of."""
     indices = {j: shape.owner(j) for j in range(1, shape.size)}
