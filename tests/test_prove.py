@@ -16,6 +16,7 @@ TRUE = [
     "integral(life.pdf(t)*service.sf(t), t, 0, oo) + integral(service.pdf(t)*life.sf(t), t, 0, oo) = 1",
     "arrival.residual(0, x) = arrival.pdf(x)",
     "life.sf(0) + life.renewal(0) = 1",
+    "life.sf(oo) + life.cdf(oo) = 1",
     "integral(life.pdf(s), s, b, a) = life.cdf(a) - life.cdf(b)",
     "integral(life.pdf(2*s), s, 0, oo) = 1/2",
 ]

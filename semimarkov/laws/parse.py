@@ -207,6 +207,10 @@ class Parser:
         arguments = self._arguments(member, _LAW_MEMBERS[member.text])
         if member.text == "moment" and not (arguments[0].is_Integer and 0 < arguments[0] <= MAX_POWER):
             raise self.fail(f"the order of a moment is a whole number from 1 to {MAX_POWER}.", member)
+        if sp.Tuple(*arguments).has(sp.oo, -sp.oo) and not any(x.has(sp.Integral) for x in arguments):
+            if arguments == [sp.oo] and member.text in ("sf", "cdf"):
+                return sp.Integer(member.text == "cdf")
+            raise self.fail(f"{member.text} needs a finite time. Use a free variable, such as t.", member)
         return found(*arguments)
 
     def _call(self, token: _Token) -> sp.Expr:
