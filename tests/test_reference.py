@@ -168,6 +168,8 @@ def test_minimal_and_full_repair_coincide_for_an_exponential_life():
         ),  # Tijms, A First Course in Stochastic Models, Table 8.1.1
         ("weibull(shape=2.101349, mean=1)", 1, 0.6091, 1e-4),
         ("weibull(shape=2.101349, mean=1)", 2, 1.627, 1e-3),
+        ("erlang(k=1000000, mean=1)", 2.5, 2, 1e-9),
+        ("erlang(k=2000, mean=1)", 1e4, 1e4 - 0.49975, 1e-8),
         ("uniform(low=0, high=1)", 1, math.e - 1, 1e-9),
     ],
 )

@@ -7,7 +7,7 @@ nested integrals adds up instead of multiplying, and a whole curve costs little 
 import itertools
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,7 @@ from semimarkov.laws import functions as fn
 from semimarkov.laws.integrals import peel
 from semimarkov.numeric.laws import NumericLaw, Tabulated, numeric
 from semimarkov.numeric.quadrature import cumulative, gauss, graded, intervals
-from semimarkov.numeric.renewal import RenewalTable, sums_of
+from semimarkov.numeric.renewal import RenewalTable, narrow_gamma, sums_of
 from semimarkov.numeric.table import TINY, Array, Grid, Table
 from semimarkov.progress import checkpoint
 
@@ -219,6 +219,10 @@ class Evaluator:
             return self._convolved(node, given)
         if isinstance(given, concrete.Deterministic):
             raise InputError(f"{node.law.name} ~ {given} has no density, so no renewal density. Use simulate for it.")
+        if isinstance(given, concrete.Gamma) and given.shape > 50 and not isinstance(node, fn.Thinned):
+            at = partial(narrow_gamma, float(given.shape), float(given.rate), isinstance(node, fn.RenewalDensity))
+            spikes = RenewalTable(law, self._mesh(law), grid)  # solved only if an integral needs its mesh
+            return _Leaf(at, spikes.mesh)
         if isinstance(node, fn.Renewal):
             density = self._leaf(fn.RenewalDensity(node.law, fn.AGE))
             table = Table(lambda t: cumulative(density.at, density.mesh(float(t.max())), t, grid), grid, density.kinks)

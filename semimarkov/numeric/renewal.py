@@ -9,6 +9,7 @@ mass is lost to quadrature, and the error does not grow with the horizon.
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from scipy import special
 
 from semimarkov.numeric.laws import NumericLaw
 from semimarkov.numeric.quadrature import gauss, graded, intervals
@@ -28,6 +29,22 @@ def sums_of(kinks: Sequence[float], order: int, most: int = 150) -> list[float]:
             break
         found |= latest
     return sorted(found)
+
+
+def narrow_gamma(shape: float, rate: float, density: bool, t: Array) -> Array:
+    """h or H of a gamma law with a large shape. Its renewals come in spikes, and only the nearest ones count."""
+    # Once the spikes have merged, the waves that are left are below exp(-50), and H is a straight line.
+    merged = 2.6 * shape**2
+    x = np.minimum(rate * t, merged)[:, None]
+    first = np.maximum(np.round(x / shape) - 22, 1)
+    a = shape * (first + np.arange(45))
+    if not density:
+        return first[:, 0] - 1 + special.gammainc(a, x).sum(axis=1) + np.maximum(rate * t - merged, 0) / shape
+    d = np.maximum(x / a - 1, -0.999)
+    stirling = np.exp(a * (np.log1p(d) - d) - 1 / (12 * a) + 1 / (360 * a**3) - 1 / (1260 * a**5)) / np.sqrt(
+        2 * np.pi * a
+    )
+    return rate * (stirling / (1 + d)).sum(axis=1)
 
 
 class RenewalTable(Table):
