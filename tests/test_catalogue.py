@@ -49,7 +49,9 @@ def test_every_claim_is_as_recorded(name, reports, root):
     assert [(v.claim, v.status, v.note) for v in verdicts if v.exit_status] == []
     assert {v.status for v in verdicts if isinstance(v.statement, Claim) and not v.erratum} == {"proved"}
     page = (root / "docs/catalogue.md").read_text(encoding="utf-8").split(f"## `{name}`")[1].split("\n## ")[0]
-    assert [v.claim for v in verdicts if v.claim.rpartition(": ")[2] not in page] == [], "run make docs"
+    assert [v.claim for v in verdicts if v.claim.rpartition(": ")[2] not in page.replace("\\", "")] == [], (
+        "run make docs"
+    )
 
 
 @pytest.mark.skipif(not HAS_TEX, reason="needs latexmk")

@@ -184,3 +184,9 @@ def test_awkward_names_stay_text(tmp_path):
     assert report.exit_status == 0
     assert r"\input" not in report.source
     assert "Missing character" not in report.log
+
+
+def test_numbers_for_every_input_leave_named_integrals():
+    formulas = sm.derive("age-maintenance", "profit", example="paper")
+    assert not formulas["profit"].free_symbols
+    assert any(isinstance(e, sp.Integral) for e in formulas.parts.values())

@@ -12,6 +12,7 @@ from semimarkov.closed_form.constants import DEFINITIONS, Part, constant, generi
 from semimarkov.closed_form.ring import Linear, Sum, Wave
 from semimarkov.errors import InputError, Undecided
 from semimarkov.formulas.linear import residual_by_definition, symbols
+from semimarkov.formulas.simplify import gathered
 from semimarkov.laws import concrete
 from semimarkov.laws import functions as fn
 from semimarkov.laws.integrals import integral, peel
@@ -74,6 +75,7 @@ class Converter:
 
     def finished(self, element: Sum) -> sp.Expr:
         result = element.real().xreplace({_UNIT: sp.S.One})
+        result = gathered(result) if result.has(sp.Integral) else result
         for part in result.atoms(Part) if self.laws else ():
             if DEFINITIONS[part].has(fn.LawFunction):
                 DEFINITIONS[new := Part(part.name, **part.assumptions0)] = self._explicit(DEFINITIONS[part])

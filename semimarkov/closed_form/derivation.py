@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import sympy as sp
 
-from semimarkov.closed_form.constants import DEFINITIONS, Part, coincidences
+from semimarkov.closed_form.constants import DEFINITIONS, Part, coincidences, part
 from semimarkov.closed_form.convert import Converter, check_size, spelt_out
 from semimarkov.closed_form.tidy import one_fraction
 from semimarkov.errors import InputError, Undecided
@@ -57,6 +57,11 @@ def size(e: sp.Expr) -> int:
     return sum(1 for node in itertools.islice(sp.preorder_traversal(e), 3000) if node.args)
 
 
+def _numbers_named(e: sp.Expr) -> sp.Expr:
+    """Integrals that are plain numbers, as named parts. SymPy would compute them each time that it sorts a sum."""
+    return e.xreplace({node: part("I", node) for node in fn.find(e, sp.Integral) if node.is_number})
+
+
 class Deriver:
     """Closed forms for one model and one set of inputs."""
 
@@ -103,7 +108,9 @@ class Deriver:
         if closable or growing or not e.has(sp.Integral):
             element = converter.element(e)
             e = converter.finished(converter.limit(element, self.tau) if growing else element)
-        return self.inputs.put(gathered(e) if e.has(sp.Integral) else e)
+        else:
+            e = gathered(e)
+        return _numbers_named(self.inputs.put(e))
 
     def block(self, block: sp.Expr) -> sp.Expr:
         """A total per cycle, or another block, in closed form; at an infinite period, its part that lasts."""
@@ -214,16 +221,18 @@ def derive(model: Model, inputs: Inputs, quantities: Sequence[str], states: Sequ
 def _number_parts(result: Derivation, taken: set[str]) -> None:
     """List the constants that the formulas mention, as c_1, c_2, ..., in the order of their first use."""
     names: dict[Part, sp.Symbol] = {}
+    bodies: dict[Part, sp.Expr] = {}
     counters: dict[str, Iterator[str]] = {}
     pending = [*result.formulas.values(), *result.parts.values()]
     for e in pending:
-        for part in sorted(e.atoms(Part) - names.keys(), key=lambda part: part.dummy_index):
-            letter = {"c": "A"}.get(part.name, part.name)
+        for new in sorted(e.atoms(Part) - names.keys(), key=lambda x: x.dummy_index):
+            letter = {"c": "A"}.get(new.name, new.name)
             counter = counters.setdefault(letter, (f"{x}_{n}" for x in [letter] for n in itertools.count(1)))
-            names[part] = sp.Symbol(
+            names[new] = sp.Symbol(
                 next(name for name in counter if name not in taken), **{"positive" if letter == "D" else "real": True}
             )
-            pending.append(DEFINITIONS[part])
-    result.parts |= {symbol: DEFINITIONS[part] for part, symbol in names.items()}
+            bodies[new] = DEFINITIONS[new] if new.name == "I" else _numbers_named(DEFINITIONS[new])
+            pending.append(bodies[new])
+    result.parts |= {symbol: bodies[old] for old, symbol in names.items()}
     for table in (result.formulas, result.parts) if names else ():
         table.update({key: e.xreplace(names) for key, e in table.items()})
