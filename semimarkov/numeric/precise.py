@@ -1,5 +1,6 @@
 """More digits than a float has: the closed form, and mpmath's quadrature for the integrals that are left."""
 
+import itertools
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache, lru_cache
 from typing import Any
@@ -77,8 +78,9 @@ def _depth(e: sp.Basic) -> int:
 
 
 class _Calculator:
-    def __init__(self, inputs: Inputs, ratio: float, real: bool = True) -> None:
-        self._real = real
+    def __init__(self, inputs: Inputs, ratio: float, real: bool = True, digits: tuple[int, ...] = ()) -> None:
+        """`digits` are the working precisions at the ends of a range, and inside it."""
+        self._real, self._digits = real, digits
         self.laws, self._constants = inputs.laws, {}  # type: ignore[var-annotated]
         laws = [numeric(law) for law in inputs.laws.values() if not law.free_symbols]
         scale = min([law.scale for law in laws if law.scale] or [1.0])
@@ -115,9 +117,14 @@ class _Calculator:
                 *(high - c for c in self._cuts[:3]),
             }
             checkpoint()
-            return mpmath.quad(
-                lambda x: self._integrand(body, {**env, z: x}), [low, *sorted(c for c in cuts if low < c < high), high]
-            )
+            points, total = [low, *sorted(c for c in cuts if low < c < high), high], mpmath.mpf(0)
+            for a, b in itertools.pairwise(points):
+                # Only a piece that may end in a singularity needs the extra digits.
+                inside = a != low and (b != high or b == mpmath.inf) and not self._kinks
+                with mpmath.workdps(self._digits[inside] if self._digits else mpmath.mp.dps):
+                    piece = mpmath.quad(lambda x: self._integrand(body, {**env, z: x}), [a, b])
+                total += piece
+            return total
         if isinstance(e, (fn.Renewal, fn.RenewalDensity)) and e.law.name in self.laws:
             return _renewal(self.laws[e.law.name], self.value(e.args[1], env), isinstance(e, fn.RenewalDensity))
         if isinstance(e, sp.Piecewise):
@@ -156,7 +163,7 @@ def precise(model: Model, inputs: Inputs, names: Sequence[str], digits: int) -> 
     for extra, ratio in [(6, 5.0), (14, 4.0), (40, 3.0), (120, 2.5)]:
         announce(f"evaluating with {digits + extra} digits")
         with mpmath.workdps(int((digits + extra) / exponent)):
-            calculator = _Calculator(inputs, ratio)
+            calculator = _Calculator(inputs, ratio, digits=(mpmath.mp.dps, digits + extra))
             runs.append({name: mpmath.re(calculator.value(e, {})) for name, e in formulas.items()})
             if len(runs) > 1:
                 errors = {

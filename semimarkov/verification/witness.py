@@ -48,7 +48,11 @@ def _law(rng: random.Random, trial: int) -> concrete.Distribution:
         return families.hyperexponential(
             probabilities=[sp.Rational(2, 3), sp.Rational(1, 3)], means=[mean / 2, 2 * mean]
         )
-    return families.erlang(k=rng.choice([2, 3]), mean=mean) if trial % 2 == 0 else families.weibull(shape=2, scale=mean)
+    return (
+        families.erlang(k=rng.choice([2, 3]) if trial else 2, mean=mean)
+        if trial % 2 == 0
+        else families.weibull(shape=2, scale=mean)
+    )
 
 
 def _trials(task: Statement, sides: sp.Tuple, roles: list[str], values: Mapping[str, sp.Expr]) -> Iterator[Inputs]:
