@@ -25,7 +25,7 @@ mended.to(working, after=repair.draw())
 model.quantity("availability", model["p_up"], "long-run fraction of time at work", "K")
 
 textbook = integral(life.sf, 0, tau) / (tau + test.mean + repair.mean * life.cdf(tau))
-model.claim("availability", model["availability"], textbook, "Barlow and Proschan, Mathematical Theory of Reliability")
+model.claim("availability", model["availability"], textbook, "the textbook formula")
 
 model.example(
     "demo",

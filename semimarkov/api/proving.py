@@ -63,7 +63,7 @@ def proof(verdict: Verdict, steps: int = 0, longest: int = 250) -> list[Block]:
             else []
         )
         # An arbitrary density is proved on stand-ins, which would mean nothing to a reader.
-        short = sp.count_ops(lemma.common) <= longest and not any(
+        short = sp.count_ops(lemma.common) < longest and not any(
             x.name.startswith("rho[") for x in lemma.common.free_symbols
         )
         blocks.append(
