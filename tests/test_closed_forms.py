@@ -190,3 +190,16 @@ def test_numbers_for_every_input_leave_named_integrals():
     formulas = sm.derive("age-maintenance", "profit", example="paper")
     assert not formulas["profit"].free_symbols
     assert any(isinstance(e, sp.Integral) for e in formulas.parts.values())
+
+
+def test_a_limit_by_the_elementary_renewal_theorem():
+    assert "renewal" not in sm.derive("series-parallel", values={"tau": "inf"}).text()
+    paper = sm.derive("series-parallel", "availability", example="paper", values={"tau": "inf"})
+    assert float(paper["availability"]) == pytest.approx(0.840984, abs=1e-6)
+    model = sm.Model("slopes")
+    life, tau = model.law("life"), model.parameter("tau")
+    model.quantity("rate", life.renewal(tau) / (1 + tau))
+    model.quantity("excess", life.renewal(tau) - tau / life.mean)
+    assert sm.derive(model, "rate", values={"tau": "inf"})["rate"] == 1 / life.mean
+    with pytest.raises(sm.Undecided):
+        sm.derive(model, "excess", values={"tau": "inf"})

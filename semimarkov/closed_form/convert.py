@@ -31,10 +31,9 @@ def check_size(laws: Mapping[str, concrete.Distribution]) -> None:
     for role, count in orders.items():
         if count > MAX_ORDER:
             raise InputError(f"{role} has {count:,} phases; closed forms are limited to {MAX_ORDER}. {advice}")
-    if math.prod(orders.values()) > MAX_PRODUCT_OF_ORDERS:
+    if math.prod(sorted(orders.values())[-3:]) > MAX_PRODUCT_OF_ORDERS:
         raise InputError(
-            f"the numbers of phases multiply to more than {MAX_PRODUCT_OF_ORDERS:,}, "
-            f"the limit for closed forms. {advice}"
+            f"the three largest orders multiply to over {MAX_PRODUCT_OF_ORDERS:,}, the limit for closed forms. {advice}"
         )
 
 

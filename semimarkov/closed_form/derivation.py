@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 import sympy as sp
 
+from semimarkov.closed_form import phases
 from semimarkov.closed_form.constants import DEFINITIONS, Part, coincidences, part
 from semimarkov.closed_form.convert import Converter, check_size, spelt_out
 from semimarkov.closed_form.tidy import one_fraction
@@ -24,6 +25,7 @@ from semimarkov.stationary.totals import formula, period, skeleton
 
 #: A ratio whose totals have at most this many operations is tried as one fraction, and kept up to the second size.
 SHORT, READABLE = 220, 75
+_SMALL = "small"
 
 
 @dataclass
@@ -133,15 +135,25 @@ class Deriver:
                 self._blocks[block] = closed(False, growing=True)
         return self._blocks[block]
 
+    def _by_slope(self, block: sp.Expr) -> sp.Expr:
+        """H(tau) = tau (1/mean + o(1)), by the elementary renewal theorem; so is a sum of multiples of them."""
+        body = block.args[0] if isinstance(block, fn.UnitSum) else block
+        for node in fn.find(body, fn.Renewal):
+            linear_in_it = node.args[1] == self.tau and self.tau not in (body / node).free_symbols
+            if linear_in_it and not phases.order(self.inputs.laws.get(node.law.name)):
+                return self.tau * (block.xreplace({node: 1 / fn.Moment(node.law, 1)}) + sp.Dummy(_SMALL))
+        return block
+
     def quantity(self, name: str, result: Derivation) -> sp.Expr:
         outline = skeleton(self.model, name, self.special, True)
+        outline = map_blocks(outline, self._by_slope) if self.infinite else outline
         totals = {self.model[total]: self.block(self.model[total]) for total in kernel.totals_in(self.model, outline)}
         outline = map_blocks(
             outline, lambda b: b if b in totals or b.is_Number else self.inputs.put(b) if b.is_Symbol else self.block(b)
         )
         whole = outline.xreplace(totals)
         if self.infinite and self.tau in whole.free_symbols:
-            whole = _at_infinity(whole, self.tau)
+            whole = _at_infinity_by_slopes(whole, self.tau)
             return one_fraction(whole) if size(whole) <= SHORT and not whole.has(sp.oo) else whole
         if whole.has(sp.nan, sp.zoo):
             raise Undecided(f"{name} is undefined for these inputs")
@@ -177,6 +189,16 @@ def _at_infinity(ratio: sp.Expr, tau: sp.Symbol) -> sp.Expr:
         if top.degree() > bottom.degree()
         else top.coeff_monomial(tau ** bottom.degree()) / bottom.LC()
     )
+
+
+def _at_infinity_by_slopes(ratio: sp.Expr, tau: sp.Symbol) -> sp.Expr:
+    """The limit, unless it depends on how the terms that are only known to be o(1) vanish."""
+    zero = {x: sp.S.Zero for x in ratio.free_symbols if x.is_Dummy and x.name == _SMALL}
+    limit = _at_infinity(ratio.xreplace(zero), tau)
+    careful = _at_infinity(ratio, tau).xreplace(zero) if zero else limit
+    if careful != limit and sp.cancel(careful - limit) != 0:
+        raise Undecided(f"the limit in {tau} has no closed form for these laws; `semimarkov evaluate` gives its value")
+    return limit
 
 
 def _name_inner_integrals(e: sp.Expr, result: Derivation, names: Iterator[str], inside: bool = False) -> sp.Expr:
