@@ -6,6 +6,7 @@ from collections import Counter
 
 import mutants
 import pytest
+import sympy as sp
 
 import semimarkov as sm
 from semimarkov.model.claims import Claim
@@ -72,6 +73,13 @@ def test_evaluation_agrees_with_simulation(name):
     exact, run = sm.evaluate(name, names, **given), sm.simulate(name, names, cycles=20_000, seed=1, **given)
     assert run.values
     assert {q: (x, exact[q]) for q, x in run.values.items() if abs(x - exact[q]) > 4.5 * run.errors[q] + 1e-9} == {}
+
+
+@each(["per-request-maintenance", "hidden-failure", "series-parallel", "conflict-tasks"])
+def test_an_example_can_be_derived(name):
+    formulas = sm.derive(name, example=example(name))
+    assert len(formulas.formulas) >= 5
+    assert not any(e.has(sp.nan, sp.zoo) for e in [*formulas.formulas.values(), *formulas.parts.values()])
 
 
 @each([*QUEUES, "security-update"])

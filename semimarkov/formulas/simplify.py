@@ -181,6 +181,6 @@ def factored(terms: list[sp.Expr]) -> sp.Expr:
     if counts[factor] < 2:
         return sp.Add(*terms)
     having = [term for term in terms if factor in sp.Mul.make_args(term)]
-    return factor * gathered(sp.Add(*(term / factor for term in having))) + factored(
-        [t for t in terms if t not in having]
-    )
+    # Dividing would not do: SymPy may regroup roots or powers, and so bring the factor back.
+    inside = sp.Add(*(sp.Mul(*(f for f in sp.Mul.make_args(term) if f != factor)) for term in having))
+    return factor * gathered(inside) + factored([t for t in terms if t not in having])

@@ -31,6 +31,15 @@ def sums_of(kinks: Sequence[float], order: int, most: int = 150) -> list[float]:
     return sorted(found)
 
 
+def _lower_gamma(a: Array, x: Array) -> Array:
+    """P(a, x). For a large a, SciPy's loses digits in the tails, so Temme's uniform expansion takes over."""
+    d = np.maximum(x / a - 1, -0.999)
+    eta = np.clip(np.sign(d) * np.sqrt(2 * np.abs(d - np.log1p(d))), -1, 1)
+    series = np.polyval([1 / 2835, 1 / 864, -2 / 135, 1 / 12, -1 / 3], eta) - (1 / 540 + eta / 288) / a
+    uniform = special.ndtr(eta * np.sqrt(a)) - np.exp(-a * eta**2 / 2) / np.sqrt(2 * np.pi * a) * series
+    return np.where(a > 2e4, uniform, special.gammainc(np.minimum(a, 2e4), x))
+
+
 def narrow_gamma(shape: float, rate: float, density: bool, t: Array) -> Array:
     """h or H of a gamma law with a large shape. Its renewals come in spikes, and only the nearest ones count."""
     # Once the spikes have merged, the waves that are left are below exp(-50), and H is a straight line.
@@ -39,7 +48,7 @@ def narrow_gamma(shape: float, rate: float, density: bool, t: Array) -> Array:
     first = np.maximum(np.round(x / shape) - 22, 1)
     a = shape * (first + np.arange(45))
     if not density:
-        return first[:, 0] - 1 + special.gammainc(a, x).sum(axis=1) + np.maximum(rate * t - merged, 0) / shape
+        return first[:, 0] - 1 + _lower_gamma(a, x).sum(axis=1) + np.maximum(rate * t - merged, 0) / shape
     d = np.maximum(x / a - 1, -0.999)
     stirling = np.exp(a * (np.log1p(d) - d) - 1 / (12 * a) + 1 / (360 * a**3) - 1 / (1260 * a**5)) / np.sqrt(
         2 * np.pi * a
