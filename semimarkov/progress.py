@@ -76,7 +76,7 @@ def _alarm(seconds: float) -> Iterator[None]:
         raise OutOfTime
 
     previous = signal.signal(signal.SIGALRM, ring)
-    signal.setitimer(signal.ITIMER_REAL, seconds)
+    signal.setitimer(signal.ITIMER_REAL, seconds, 2)  # again, should a destructor have swallowed it
     try:
         yield
     finally:
