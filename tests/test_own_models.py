@@ -38,6 +38,35 @@ def test_the_mean_time_to_failure_of_a_cold_standby(examples):
     assert sp.simplify(formula - (2 * lam + mu) / lam**2) == 0
 
 
+def ageing_unit():
+    model = sm.Model("ageing")
+    return model, model.law("life"), model.state("new", group="up"), *sm.variables("x")
+
+
+def test_replacement_at_the_third_failure():
+    """With minimal repairs, the age at the n-th failure of a Weibull life has mean scale G(n + 1/shape) / G(n)."""
+    model, life, new, x = ageing_unit()
+    once, twice = (model.state(name, x, group="up") for name in ("once", "twice"))
+    for state, age, following in [(new, 0, once), (once, x, twice), (twice, x, None)]:
+        failure = life.draw(age=age)
+        state.to(following(age + failure) if following else new, after=failure)
+    assert sm.solve(model).status == "proved"
+    laws, expected = {"life": "weibull(shape=3, scale=10)"}, 10 * math.gamma(3 + 1 / 3) / 2
+    assert sm.evaluate(model, "cycle", laws=laws)["cycle"] == approx(expected, rel=1e-10)
+
+
+@pytest.mark.parametrize("p", [0.3, 0.999])
+def test_imperfect_repair_with_no_maintenance(p):
+    model, life, new, x = ageing_unit()
+    used, chance = model.state("used", x, group="up"), model.probability("p")
+    for state, age in [(new, 0), (used, x)]:
+        failure = life.draw(age=age)
+        state.to({used(age + failure): chance, new: 1 - chance}, after=failure)
+    assert sm.prove(model, "cycle = integral(life.sf(t)**(1 - p), t, 0, oo)").status == "proved"
+    given = {"laws": {"life": "weibull(shape=2, scale=1)"}, "values": {"p": p}}
+    assert sm.evaluate(model, "cycle", **given)["cycle"] == approx(math.sqrt(math.pi / (1 - p)) / 2, rel=1e-10)
+
+
 def two_states():
     model = sm.Model("unit")
     up, down = model.state("up", group="up"), model.state("down", group="down")

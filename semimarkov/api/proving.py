@@ -33,12 +33,9 @@ def evidence(verdict: Verdict) -> list[Block]:
     blocks: list[Block] = []
     if found := verdict.counterexample:
         left, right = (shown(x, found.error, 7) for x in (found.left, found.right))
-        blocks.append(
-            Paragraph(
-                f"with {found.inputs}, the left side is {left} and the right side is {right}.".removeprefix("with , "),
-                "Counterexample:",
-            )
-        )
+        text = f"with {found.inputs}, the left side is {left} and the right side is {right}".removeprefix("with , ")
+        text += f"; they differ by {abs(found.difference):.2g}" * (left == right)
+        blocks.append(Paragraph(text + ".", "Counterexample:"))
     if verdict.figures:
         rows = [
             [f.label, f.printed, shown(f.computed, digits=8), "" if f.agrees else "differs"] for f in verdict.figures
@@ -176,6 +173,7 @@ class Verification(Result):
                     },
                     "left": found.left,
                     "right": found.right,
+                    "difference": found.difference,
                     "error": found.error,
                 }
             if v.figures:
@@ -267,6 +265,7 @@ def solve(model: ModelLike, *, timeout: float | None = DEFAULT_TIMEOUT, **given:
     """
     m = prepared(model, given)[0]
     result = Verification([], dict(m.notation))
+    stage, advice = "stationary density", "`semimarkov simulate` needs no density, and still works."
     try:
         with time_limit(timeout):
             if not m.states:
@@ -290,12 +289,15 @@ def solve(model: ModelLike, *, timeout: float | None = DEFAULT_TIMEOUT, **given:
                 *(Equation(m.states[name].rho(), e) for name, e in result.densities.items()),
             ]
             if result:
+                stage, advice = (
+                    "quantities",
+                    "The density is proved; ask `semimarkov derive` for one quantity at a time.",
+                )
                 formulas = derive(m, timeout=None, **given)
                 result.formulas = {name: formulas[name] for name in formulas.formulas}
                 result.findings += [Heading("Quantities"), *formulas.document().blocks]
     except Undecided as error:
-        advice = "`semimarkov simulate` needs no density, and still works."
-        result.results.append(Verdict(m.name, "stationary density", "undecided", note=f"{error}. {advice}"))
+        result.results.append(Verdict(m.name, stage, "undecided", note=f"{error}. {advice}"))
         if isinstance(error, Unsolved) and error.equation:
             result.formulas = {as_text(error.equation[0]): error.equation[1]}
             result.findings = [

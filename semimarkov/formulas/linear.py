@@ -109,6 +109,14 @@ def has_fractional_powers(body: sp.Expr) -> bool:
     return any(not power.exp.is_Integer for power in body.atoms(sp.Pow)) or body.has(sp.log)
 
 
+@remembered
+def grows_exponentially(body: sp.Expr, d: sp.Symbol) -> bool:
+    """Whether a factor is an exponential that is not evidently falling in d."""
+    powers = [f.as_base_exp() for f in sp.Mul.make_args(body)]
+    slopes = [sp.diff(power * sp.log(base), d) for base, power in powers if base.is_number and d in symbols(power)]
+    return bool(slopes) and not sp.Add(*slopes).is_nonpositive
+
+
 def _tail(factor: sp.Expr) -> tuple[Any, sp.Expr] | None:
     base, power = factor.as_base_exp()
     return (base, sp.S(power)) if isinstance(base, (fn.Pdf, fn.Survival)) else None
@@ -116,11 +124,12 @@ def _tail(factor: sp.Expr) -> tuple[Any, sp.Expr] | None:
 
 @remembered
 def ratios_of_tails(e: sp.Expr) -> tuple[tuple[tuple[Any, sp.Expr], ...], sp.Expr] | None:
-    """If a product divides by a survival function: that law's factors with their powers, and the rest."""
-    tails = {factor: tail for factor in sp.Mul.make_args(e) if (tail := _tail(factor))}
-    laws = {node.law for node, power in tails.values() if isinstance(node, fn.Survival) and not power.is_positive}
+    """If a product has a power below 1 of a survival function: that law's factors with their powers, and the rest."""
+    factors = sp.Mul.make_args(e)
+    tails = {factor: tail for factor in factors if (tail := _tail(factor))}
+    laws = {f.law for f, power in tails.values() if isinstance(f, fn.Survival) and not (power - 1).is_nonnegative}
     chosen = {factor: tail for factor, tail in tails.items() if tail[0].law in laws}
-    return (tuple(chosen.values()), sp.Mul(*(f for f in e.args if f not in chosen))) if laws and e.is_Mul else None
+    return (tuple(chosen.values()), sp.Mul(*(f for f in factors if f not in chosen))) if laws else None
 
 
 @remembered

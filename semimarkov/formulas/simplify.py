@@ -12,12 +12,13 @@ from semimarkov.formulas.merge import relabelled, shortest
 from semimarkov.laws import functions as fn
 from semimarkov.laws.concrete import Distribution
 from semimarkov.laws.integrals import peel
-from semimarkov.proof.compare import densities, padded
+from semimarkov.proof.compare import densities, leftovers, padded
 from semimarkov.proof.polyhedra import Form, add, implies, put, ratio, unit
 from semimarkov.proof.ratios import setting_for
 from semimarkov.proof.search import divided_laws, normal_form, owners, strategies
 from semimarkov.proof.terms import Shape, Sort, Term, kind, make
 from semimarkov.proof.theorem import AtInfinity
+from semimarkov.proof.unfold import Setting
 
 Laws = tuple[tuple[str, Distribution], ...]
 
@@ -92,6 +93,12 @@ def simplified(
         options.append(options[0]._replace(ranking=tuple(sorted(ranking, key=lambda name: name not in renewing))))
     terms = min((shortest(normal_form(expression, setting, strategy).terms) for strategy in options), key=len)
     return sp.Add(*(fold(term, narrow=True) for term in terms)) if narrow else folded_sum(terms, joint)
+
+
+def remainder(expression: sp.Expr, setting: Setting, ranking: tuple[str, ...]) -> sp.Expr:
+    """What is left of a sum when all that can cancel has cancelled. It is not meant for reading."""
+    terms = normal_form(expression, setting, next(strategies(expression, ranking))).terms
+    return sp.Add(*(fold(term, narrow=True) for term in leftovers(terms)))
 
 
 def blockwise(

@@ -128,9 +128,11 @@ class Model:
 
     @property
     def shown(self) -> list[str]:
-        """The quantities that commands give when none is asked for."""
+        """The quantities that commands give when none is asked for. A group that is never entered has no mean stay."""
         order = {"p_": 0, "t_": 1}
-        public = [name for name, quantity in self.quantities.items() if not quantity.auxiliary]
+        moves = {(move.source.name, move.target.name) for move in self.transitions}
+        endless = {f"t_{g}" for g, inside in self.groups.items() if all(a in inside for a, b in moves if b in inside)}
+        public = [name for name, quantity in self.quantities.items() if not quantity.auxiliary and name not in endless]
         return sorted(public, key=lambda name: order.get(name[:2], 2) if name[2:] in self.groups else 2)
 
     def select(self, names: Iterable[str] | str) -> list[str]:

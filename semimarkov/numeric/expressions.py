@@ -142,8 +142,8 @@ class Evaluator:
             return self._integral(e, env)
         if isinstance(e, sp.Sum):
             return self._series(e, env)
-        if e.is_Mul and (split := linear.ratios_of_tails(e)):
-            # A ratio of two tails can be moderate where each of them underflows.
+        if (e.is_Mul or e.is_Pow) and (split := linear.ratios_of_tails(e)):
+            # A ratio or a root of tails can be moderate where each of them underflows.
             logarithm = 0
             for node, power in split[0]:
                 law, t = self.law(node.law), np.atleast_1d(np.maximum(self._value(node.args[1], env), TINY))
@@ -348,12 +348,13 @@ class Evaluator:
         """The integral over the distances from `start` to `length` from one end of the range."""
         body, d = linear.from_end(body, z, end, sign)
         begin, stop, lines = np.full(len(length), float(start)), length, []
+        grows = linear.grows_exponentially(body, d)  # then no tail is negligible
         for leaf, argument in self._parts(body, d):
             slope, at_end = linear.slope(argument, d)
             if slope is not None:
                 slope, offset = float(self.array(slope, {})[0]), self.array(at_end, env)
                 lines.append((leaf, slope, offset, at_end == 0))
-                edge = (leaf.cutoff - offset) / slope
+                edge = ((np.inf if grows else leaf.cutoff) - offset) / slope
                 begin, stop = (begin, np.minimum(stop, edge)) if slope > 0 else (np.maximum(begin, edge), stop)
         live = stop > begin
         if not live.any():

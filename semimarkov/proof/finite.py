@@ -5,8 +5,12 @@ a survival function or an exponential decay. A renewal measure gives (0, B) a ma
 integral is at most a polynomial moment of the anchors.
 """
 
+import math
+from collections.abc import Collection
 from functools import lru_cache
 from typing import Any, NamedTuple
+
+import sympy as sp
 
 from semimarkov.errors import Undecided
 from semimarkov.laws.functions import RenewalDensity
@@ -14,30 +18,33 @@ from semimarkov.proof.polyhedra import Form, add, implies, negate, unit
 from semimarkov.proof.polynomial import sign
 from semimarkov.proof.terms import Kind, Shape, Sort, Term
 
+#: For each variable that can be bounded, the factors whose arguments bound it; none if it is bounded.
+Bounds = dict[int, frozenset[int]]
+
 
 class Hypothesis(NamedTuple):
-    """`what` is "density", "moment" (of `order`), "bounded", "unbounded support" or "nonzero"."""
+    """`what` is "density", "moment" (up to `order`, maybe inf), "bounded", "unbounded support" or "nonzero"."""
 
     what: str
     subject: Any
-    order: int = 0
+    order: float = 0
 
 
 class Diverges(Undecided):
     """An integral is not shown to be finite."""
 
 
-def _anchors(shape: Shape, loose: Kind | None) -> dict[int, frozenset[int]]:
-    """For each variable that can be bounded, the factors whose arguments bound it; none if it is bounded."""
+def _anchors(shape: Shape, loose: Kind | None, barred: Collection[int]) -> Bounds:
+    """The bounds that follow when the factors in `barred` are not used as anchors."""
     rules: list[tuple[Form, frozenset[int]]] = [(c, frozenset()) for c in shape.region | shape.ambient]
     for i, (k, a) in enumerate(shape.factors):
         own = sum(a) == 1 and not a[0] and min(a) == 0 and shape.owner(a.index(max(a))) == i
-        tail = k.sort == Sort.DENSITY or (k.sort == Sort.SURVIVAL and k.detail.is_Number and k.detail >= 1)
+        tail = k.sort == Sort.DENSITY or (k.sort == Sort.SURVIVAL and sign(k.detail) == 1)
         if k.sort == Sort.POINT and k is not loose:
             rules.append((negate(a), frozenset()))
-        elif (own and tail) or (k.sort == Sort.DECAY and sign(k.subject) == 1):
+        elif (own and tail and i not in barred) or (k.sort == Sort.DECAY and sign(k.subject) == 1):
             rules.append((negate(a), frozenset([i])))
-    bounds: dict[int, frozenset[int]] = {}
+    bounds: Bounds = {}
     changed = True
     while changed:
         changed = False
@@ -51,10 +58,58 @@ def _anchors(shape: Shape, loose: Kind | None) -> dict[int, frozenset[int]]:
     return bounds
 
 
+def _is_capped(shape: Shape, a: Form, bounds: Bounds, loose: Kind | None) -> bool:
+    """Whether a form is bounded where the test function is not 0."""
+    gaps = (add(b, a, -1) for k, b in shape.factors if k.sort == Sort.POINT and k is not loose)
+    return all(bounds.get(j) == frozenset() for j in range(1, shape.size) if a[j]) or any(
+        implies(shape.region | shape.ambient, gap) for gap in gaps
+    )
+
+
+def _last_tail(shape: Shape, law: Any, ages: list[Form]) -> tuple[list[int], sp.Expr]:
+    """Pay for negative powers of a survival function at `ages` with the tail at an age b beyond them all.
+
+    For a < b, sf(a)**q is at most sf(b)**q, and the integral of f sf**q over a is at most a multiple of
+    sf(b)**min(q + 1, 0) (1 - log sf(b)). Returns the densities spent in this way, and the positive power
+    of sf(b) that is left, in which f(b) counts as 1.
+    """
+    owners = {unit(shape.size, j): i for j in range(1, shape.size) if (i := shape.owner(j)) is not None}
+    owners = {a: i for a, i in owners.items() if shape.factors[i][0].subject == law}
+    densities = {a: i for a, i in owners.items() if shape.factors[i][0].sort == Sort.DENSITY}
+    powers = {a: k.detail for k, a in shape.factors if k.sort == Sort.SURVIVAL and k.subject == law}
+    orders = {a: powers.get(a, sp.S.Zero) + int(a in densities) for a in [*powers, *densities]}
+    for b in (b for b, i in owners.items() if shape.factors[i][0].sort in (Sort.DENSITY, Sort.SURVIVAL)):
+        earlier = [a for a in ages if a != b]
+        if all(sign(orders[a]) is not None and implies(shape.region | shape.ambient, add(b, a, -1)) for a in earlier):
+            left = orders[b] + sum(orders[a] for a in earlier if sign(orders[a]) == -1)
+            if sign(left) == 1:
+                return [densities[a] for a in earlier if a in densities], left
+    raise Diverges(f"a negative power of {law}.sf is not shown to be integrable")
+
+
+def _bounds(shape: Shape, loose: Kind | None) -> tuple[Bounds, dict[Any, float]]:
+    """The bounds, and how many more moments than usual the anchors of a law need.
+
+    A logarithm of sf costs one more. A power of sf below 1 may be close to 0, so it costs them all.
+    """
+    tails = {i: (k, a) for i, (k, a) in enumerate(shape.factors) if k.sort == Sort.SURVIVAL}
+    weak = {i: k.subject for i, (k, _) in tails.items() if sign(k.detail) == 1 and sign(k.detail - 1) not in (0, 1)}
+    bounds, ages = _anchors(shape, loose, weak), dict[Any, list[Form]]()
+    for k, a in tails.values():
+        if sign(k.detail) != 1 and not _is_capped(shape, a, bounds, loose):
+            ages.setdefault(k.subject, []).append(a)
+    if not ages and len(bounds) == shape.size - 1:
+        return bounds, {}
+    paid = {law: _last_tail(shape, law, ages[law]) for law in ages}
+    extra = {law: 1 if sign(left - 1) in (0, 1) else math.inf for law, (_, left) in paid.items()}
+    spent = [i for densities, _ in paid.values() for i in densities]
+    return _anchors(shape, loose, spent), extra | dict.fromkeys(weak.values(), math.inf)
+
+
 @lru_cache(maxsize=1 << 16)
-def _growth(shape: Shape, loose: Kind | None) -> tuple[dict[int, frozenset[int]], list[int], set[Hypothesis]]:
-    """The anchors of each variable, the degree to which its measure grows, and hypotheses on the factors."""
-    bounds = _anchors(shape, loose)
+def _growth(shape: Shape, loose: Kind | None) -> tuple[Bounds, dict[Any, float], list[int], set[Hypothesis]]:
+    """What `_bounds` gives, the degree to which the measure of each variable grows, and hypotheses on the factors."""
+    bounds, extra = _bounds(shape, loose)
     variables = range(1, shape.size)
     if any(j not in bounds for j in variables):
         raise Diverges("an integral is not shown to converge")
@@ -72,19 +127,16 @@ def _growth(shape: Shape, loose: Kind | None) -> tuple[dict[int, frozenset[int]]
                 degrees = [d + growth * (j in unbounded) for j, d in enumerate(degrees)]
         elif k.sort == Sort.SURVIVAL and sign(k.detail) != 1:
             needs.add(Hypothesis("unbounded support", k.subject))
-            points = (add(b, a, -1) for f, b in shape.factors if f.sort == Sort.POINT and f is not loose)
-            if unbounded and not any(implies(shape.region | shape.ambient, gap) for gap in points):
-                raise Diverges(f"a negative power of {k.subject}.sf is not shown to be integrable")
         elif k.sort == Sort.DECAY and unbounded:
             below = all(a[j] > 0 for j in unbounded) or implies(shape.region | shape.ambient, a)
             if sign(k.subject) != 1 or not below:
                 raise Diverges("an exponential factor is not shown to be integrable")
-    return bounds, degrees, needs
+    return bounds, extra, degrees, needs
 
 
 def hypotheses(term: Term, loose: Kind | None = None) -> set[Hypothesis]:
     """What makes the term finite; raises if nothing evident does. `loose` is integrated up to infinity."""
-    bounds, degrees, needs = _growth(term.shape, loose)
+    bounds, extra, degrees, needs = _growth(term.shape, loose)
     needs = set(needs)
     for i in frozenset().union(*bounds.values()):
         anchor = term.shape.factors[i][0]
@@ -92,5 +144,5 @@ def hypotheses(term: Term, loose: Kind | None = None) -> set[Hypothesis]:
             order = sum(degrees[j] for j in bounds if i in bounds[j])
             order += max(sum(n for j, n in monomial if j > 0 and i in bounds[j]) for monomial in term.weight)
             if order:
-                needs.add(Hypothesis("moment", anchor.subject, order))
+                needs.add(Hypothesis("moment", anchor.subject, order + extra.get(anchor.subject, 0)))
     return needs

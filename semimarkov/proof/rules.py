@@ -153,7 +153,7 @@ def by_parts(term: Term, j: int) -> Iterator[Term]:
     factors, weight = [*others, (kind(Sort.SURVIVAL, law, power), own)], weight * Poly.of(1 / power)
     yield from make(size, factors, region, weight.derivative(j))
     for cell, low, high in slices(region | {own} | term.shape.ambient, j):
-        _require(high is not None or (power.is_Number and power >= 1), "the boundary term may not vanish")
+        _require(high is not None or sign(power) == 1, "the boundary term may not vanish")
         yield from _at(size, factors, cell, weight, j, low)
         if high is not None:
             yield from _at(size, factors, cell, weight * -1, j, high)

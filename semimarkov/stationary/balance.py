@@ -9,13 +9,14 @@ import sympy as sp
 from semimarkov.errors import ModelError, Undecided
 from semimarkov.laws import functions as fn
 from semimarkov.laws.concrete import Distribution
+from semimarkov.laws.hazards import without_logarithms
 from semimarkov.laws.integrals import exact
 from semimarkov.model import kernel
 from semimarkov.model.claims import Claim
 from semimarkov.model.model import Model, per_version
 from semimarkov.model.states import StationaryInflow
 from semimarkov.progress import announce
-from semimarkov.proof.finite import Hypothesis
+from semimarkov.proof.finite import Diverges, Hypothesis
 from semimarkov.proof.ratios import prove_equal, setting_for
 from semimarkov.proof.search import Strategy, normal_form
 from semimarkov.proof.theorem import AtInfinity, Theorem, blocks, conditions, fraction
@@ -111,6 +112,8 @@ def statement(model: Model, claim: Claim, rho: dict[str, sp.Expr] | None = None)
     given = [b.xreplace({s: claim.values[s.name] for s in b.free_symbols if s.name in claim.values}) for b in region]
     laws = tuple({**model.fixed, **claim.laws}.items())
     left, right, *parts = map(spelt, sides)
+    (left, right), hazards = without_logarithms(sp.Tuple(left, right))
+    parts += hazards
     return Statement(left, right, tuple(b for b in given if b != sp.oo), laws, tuple(model.laws), tuple(parts))
 
 
@@ -125,7 +128,7 @@ def prove(task: Statement, persist: bool = True) -> tuple[Theorem, frozenset[Hyp
             needs |= normal_form(part, setting_for(part, task.given, task.laws), Strategy(task.ranking)).hypotheses
     for need in needs:
         if need.what == "nonzero" and _is_zero(need.subject, task):
-            raise Undecided("a denominator is 0 for every law")
+            raise Diverges("a denominator is 0 for every law")
     return theorem, frozenset(needs)
 
 

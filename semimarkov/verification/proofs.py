@@ -1,5 +1,6 @@
 """A theorem's hypotheses and steps, in a form that a person can read."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -39,7 +40,7 @@ def describe(
     def subjects(what: str) -> set[str]:
         return {need.subject.name for need in general if need.what == what}
 
-    orders: dict[str, int] = {}
+    orders: dict[str, float] = {}
     for need in general:
         if need.what == "moment":
             orders[need.subject.name] = max(orders.get(need.subject.name, 0), need.order)
@@ -50,7 +51,7 @@ def describe(
     lines += [f"a density exists: {_listed(subjects('density'))}"] * bool(subjects("density"))
     lines += [f"the density is bounded: {_listed(subjects('bounded'))}"] * bool(subjects("bounded"))
     for order in sorted(set(orders.values())):
-        what = {1: "the mean", 2: "the variance"}.get(order, f"the moment of order {order}")
+        what = {1: "the mean", 2: "the variance", math.inf: "every moment"}.get(order, f"the moment of order {order}")
         lines.append(f"{what} is finite: {_listed(name for name in orders if orders[name] == order)}")
     if endless := subjects("unbounded support"):
         lines.append(f"the survival function never vanishes: {_listed(endless)}")

@@ -14,12 +14,12 @@ from semimarkov.model.model import Model
 from semimarkov.model.states import StationaryInflow
 from semimarkov.numeric.curves import shared_tables
 from semimarkov.progress import announce, time_limit
-from semimarkov.proof.finite import Hypothesis
+from semimarkov.proof.finite import Diverges, Hypothesis
 from semimarkov.proof.theorem import Theorem
 from semimarkov.stationary import balance, wellformed
 from semimarkov.stationary.balance import Statement
 from semimarkov.verification.proofs import describe
-from semimarkov.verification.witness import Witness, witnesses
+from semimarkov.verification.witness import Witness, slight, witnesses
 
 Status = Literal["proved", "checked", "cited", "refuted", "undecided"]
 DEFAULT_TIMEOUT = 300.0
@@ -78,20 +78,25 @@ def _decide(model: Model, claim: Claim, verdict: Verdict, rho: dict[str, sp.Expr
         return _proved(model, verdict, task, False, inherited)
     except Undecided:
         announce(f"{claim.name}: looking for a counterexample")
-    agreed = 0
+    trials = []
     for witness in witnesses(model, task, claim.values):
         if witness.differs:
             return replace(verdict, status="refuted", counterexample=witness)
-        agreed += 1
+        trials.append(witness)
     try:
         return _proved(model, verdict, task, True, inherited)
+    except Diverges:
+        raise  # that numbers agree would say nothing, since they cannot show that an integral exists
     except Undecided as error:
+        if trials and (found := slight(model, task, trials[:4])):
+            return replace(verdict, status="refuted", counterexample=found)
+        if not trials or not all(trial.agrees for trial in trials):
+            raise
         roles = {node.law.name for node in fn.find(sp.Tuple(task.left, task.right), fn.LawFunction)}
-        if agreed and roles and roles <= dict(task.laws).keys():
-            return replace(
-                verdict, status="checked", note=f"the two sides agree for the given laws in {agreed} trial(s)"
-            )
-        raise Undecided(f"{error}" + f"; the two sides agree in {agreed} numerical trial(s)" * bool(agreed)) from None
+        if roles and roles <= dict(task.laws).keys():
+            note = f"the two sides agree for the given laws in {len(trials)} trial(s)"
+            return replace(verdict, status="checked", note=note)
+        raise Undecided(f"{error}; the two sides agree in {len(trials)} numerical trial(s)") from None
 
 
 def judge(

@@ -1,49 +1,63 @@
 """Look for concrete laws and a point at which the two sides of a claim differ."""
 
+import math
 import random
 import time
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
-import numpy as np
 import sympy as sp
 
 from semimarkov.closed_form import phases
 from semimarkov.closed_form.convert import Converter, spelt_out
 from semimarkov.errors import InputError, Undecided
 from semimarkov.formulas import linear
-from semimarkov.formulas.simplify import blockwise
+from semimarkov.formulas.simplify import blockwise, remainder
 from semimarkov.laws import concrete, families
 from semimarkov.laws import functions as fn
 from semimarkov.model.inputs import Inputs
+from semimarkov.model.kernel import divides
 from semimarkov.model.model import Model
 from semimarkov.numeric.curves import GRIDS, evaluator, laws_in
+from semimarkov.numeric.laws import numeric
 from semimarkov.numeric.table import Grid
+from semimarkov.numeric.uncertainty import uncertain
 from semimarkov.stationary.balance import Statement
 
 TRIALS = 16
 #: No new trial starts after this many seconds.
 PATIENCE = 20
 _ROUGH = Grid(9, 6, 1e-6, 1.6)
+_FAILURES = (InputError, Undecided, TypeError, OverflowError)
 
 
 @dataclass(frozen=True)
 class Witness:
-    """Inputs, and the two sides there, each to within `error`."""
+    """Inputs, the two sides there, and `left - right` to within `error`.
+
+    The difference may be known far better than either side, if it has a formula of its own.
+    """
 
     inputs: Inputs
     left: float
     right: float
+    difference: float
     error: float
 
     @property
     def differs(self) -> bool:
-        return abs(self.left - self.right) > 100 * self.error
+        return abs(self.difference) > 100 * self.error
+
+    @property
+    def agrees(self) -> bool:
+        """Stricter than not to differ."""
+        return abs(self.difference) <= 3 * self.error
 
 
-def _law(rng: random.Random, trial: int) -> concrete.Distribution:
+def _law(rng: random.Random, trial: int, unit: sp.Expr) -> concrete.Distribution:
     """Never exponential, since many false identities hold for exponential laws."""
-    mean = sp.Rational(rng.randint(3, 9), 5)
+    mean = sp.Rational(rng.randint(3, 9), 5) * unit
     if trial % 3 == 2 and rng.random() < 0.5:
         return families.hyperexponential(
             probabilities=[sp.Rational(2, 3), sp.Rational(1, 3)], means=[mean / 2, 2 * mean]
@@ -55,6 +69,17 @@ def _law(rng: random.Random, trial: int) -> concrete.Distribution:
     )
 
 
+def _units(sides: sp.Tuple, laws: Iterable[concrete.Distribution]) -> list[sp.Expr]:
+    """The time scales of a claim. With times far from those of its laws, both sides may be all but 0 or 1."""
+    times = [node.args[1] for node in fn.find(sides, fn.LawFunction) if not isinstance(node, fn.Moment)]
+    times += [end for node in fn.find(sides, sp.Integral) for _, *ends in node.limits for end in ends]
+    times += [part for node in fn.find(sides, sp.Min, sp.Max, fn.Step) for part in node.args]
+    sizes = [abs(time.as_coeff_Add()[0]) for time in times]
+    sizes += [numeric(law).scale for law in laws if not law.free_symbols]
+    powers = {round(math.log10(size)) for size in sizes if 0 < size < math.inf}
+    return [sp.Integer(10) ** power for power in sorted(powers | {0}, key=abs)]
+
+
 def _trials(task: Statement, sides: sp.Tuple, roles: list[str], values: Mapping[str, sp.Expr]) -> Iterator[Inputs]:
     rng, given = random.Random(2020), dict(task.laws)
     used = {role: law for role, law in given.items() if role in roles or law.free_symbols & sides.free_symbols}
@@ -62,33 +87,30 @@ def _trials(task: Statement, sides: sp.Tuple, roles: list[str], values: Mapping[
         sp.Tuple(sides, *task.given).free_symbols.union(*(law.free_symbols for law in used.values())), key=str
     )
     functions = sorted({node.args[0].name for node in fn.find(sides, fn.Probability)})
+    units = _units(sides, used.values())
     for trial in range(TRIALS):
+        unit = units[trial % len(units)]
         for _ in range(500):
             # Later trials spread over more scales; distinct values keep clear of ties.
             spread = 10 ** (trial // 4 * 0.5)
             point = {
                 x: sp.Rational(rng.randint(5, 95), 100) if isinstance(x, fn.Chance)
-                else sp.Rational(f"{rng.uniform(0.2, 2.4) * spread ** rng.uniform(-1, 1):.2g}")
+                else sp.Rational(f"{rng.uniform(0.2, 2.4) * spread ** rng.uniform(-1, 1):.2g}") * unit
                 for x in symbols
             }  # fmt: skip
             if len(set(point.values())) == len(point) and all(bound.xreplace(point) > 0 for bound in task.given):
                 break
         else:
             continue
-        laws = {role: _law(rng, trial) for role in roles} | {role: law.subs(point) for role, law in used.items()}
+        laws = {role: _law(rng, trial // len(units), unit) for role in roles} | {
+            role: law.subs(point) for role, law in used.items()
+        }
         chances = {
             name: values.get(name, sp.Lambda(fn.AGE, 4 * sp.exp(-fn.AGE / rng.randint(2, 5)) / 5)) for name in functions
         }
         yield Inputs(laws, {x.name: value for x, value in point.items()} | chances)
         if not symbols and set(roles) <= given.keys() and set(functions) <= values.keys():
             return
-
-
-def _evaluated(model: Model, inputs: Inputs, sides: sp.Tuple, grid: Grid) -> tuple[float, float, float]:
-    """Both sides, and the size of the terms that they are sums of."""
-    ev = evaluator(model, inputs, list(sides), grid)
-    terms = [[float(ev.array(term, {})[0]) for term in sp.Add.make_args(side)] for side in sides]
-    return sum(terms[0]), sum(terms[1]), float(np.abs(terms[0] + terms[1]).sum())
 
 
 def _integrated(sides: sp.Tuple, inputs: Inputs) -> sp.Tuple:
@@ -104,34 +126,60 @@ def _integrated(sides: sp.Tuple, inputs: Inputs) -> sp.Tuple:
     return sides.xreplace(numbers)
 
 
+def _measured(model: Model, inputs: Inputs, sides: sp.Tuple, careful: bool) -> Witness:
+    """One trial. A rough grid is enough to see that the sides agree, unless the verdict is to rest on that."""
+    if not careful:
+        rough = evaluator(model, inputs, list(sides), _ROUGH)
+        (left, a), (right, b) = (uncertain(side, [rough], 1e-7) for side in sides)
+        if abs(left - right) <= a + b:
+            return Witness(inputs, left, right, left - right, a + b)
+    pair = [evaluator(model, inputs, list(sides), grid) for grid in GRIDS[:2]]
+    (left, a), (right, b) = (uncertain(side, pair, 1e-11 if careful else 1e-10) for side in sides)
+    return Witness(inputs, left, right, left - right, a + b)
+
+
+def _simplified(task: Statement, e: sp.Expr) -> sp.Expr:
+    return blockwise(e, task.ranking, dict(task.setting.laws), task.given, len(task.setting.variables) <= 1)
+
+
+def _at(inputs: Inputs, sides: sp.Tuple) -> sp.Tuple:
+    return sp.Tuple(*(linear.with_ratios_inside(inputs.put(side)) for side in sides))
+
+
 def witnesses(model: Model, task: Statement, values: Mapping[str, sp.Expr]) -> Iterator[Witness]:
-    """Trials of the claim that could be evaluated. A difference is confirmed on two finer grids."""
-    special = dict(task.setting.laws)
-    narrow = len(task.setting.variables) <= 1
+    """Trials of the claim at which both sides exist and could be evaluated."""
     try:
-        sides = sp.Tuple(
-            *(blockwise(side, task.ranking, special, task.given, narrow) for side in (task.left, task.right))
-        )
+        sides = sp.Tuple(_simplified(task, task.left), _simplified(task, task.right))
     except Undecided:
         return
     roles = laws_in(model, sides)
+    careful = set(roles) <= dict(task.laws).keys()
     # The algebra needs arguments that are not negative, as they are in an integral that was simplified.
     integrals = fn.find(sides, sp.Integral)
     exact = set(integrals).isdisjoint(fn.find(sp.Tuple(task.left, task.right), sp.Integral))
     exact &= any(node.function.has(sp.Integral, fn.Residual) or node.limits[1:] for node in integrals)
     started = time.monotonic()
     for inputs in _trials(task, sides, roles, values):
-        try:
-            partly = _integrated(sides, inputs) if exact else sides
-            point = sp.Tuple(*(linear.with_ratios_inside(inputs.put(side)) for side in partly))
-            left, right, size = _evaluated(model, inputs, point, _ROUGH)
-            error = 1e-6 * size
-            if abs(left - right) > 1e-7 * size:
-                coarse, (left, right, size) = (_evaluated(model, inputs, point, grid) for grid in (GRIDS[0], GRIDS[1]))
-                error = abs(coarse[0] - left) + abs(coarse[1] - right) + 1e-9 * size + 1e-15
-        except (InputError, Undecided, TypeError, OverflowError):
-            left = right = error = np.nan
-        if np.isfinite([left, right, error]).all():
-            yield Witness(inputs, left, right, error)
+        with suppress(*_FAILURES):
+            yield _measured(model, inputs, _at(inputs, _integrated(sides, inputs) if exact else sides), careful)
         if time.monotonic() - started > PATIENCE:
             return
+
+
+def slight(model: Model, task: Statement, trials: Iterable[Witness]) -> Witness | None:
+    """One of the trials, if the sides differ there by less than their own errors, as 0.3333333333 does from 1/3.
+
+    What the sides share is cancelled exactly, and only the rest is computed.
+    """
+    try:
+        gap = sp.expand_mul(_simplified(task, task.left) - _simplified(task, task.right), deep=False)
+        if not divides(gap):
+            gap = remainder(task.left - task.right, task.setting, task.ranking)
+    except Undecided:
+        return None
+    for trial in trials:
+        with suppress(*_FAILURES):
+            found = _measured(model, trial.inputs, _at(trial.inputs, sp.Tuple(gap, 0)), careful=True)
+            if found.differs:
+                return replace(trial, difference=found.difference, error=found.error)
+    return None
