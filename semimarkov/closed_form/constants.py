@@ -73,17 +73,30 @@ def algebraic(root: sp.CRootOf) -> Poly:
     return Poly.of(Complex(real, sp.sign(sp.im(value)) * imaginary))
 
 
+def quadratic(root: sp.Expr) -> Poly:
+    """A root with a square root of symbols in it, by name. It is handled as if it were real.
+
+    For some values it is not. The formulas still hold there, being analytic in the root.
+    """
+    _approximations[named := part("r", root)] = _generic(root)
+    return Poly.of(named)
+
+
+def _generic(e: sp.Expr) -> sp.Expr:
+    point = {
+        s: _approximations.get(s, sp.Rational(2**32 + zlib.crc32(s.name.encode()), 3 * 2**32)) for s in e.free_symbols
+    }
+    return e.xreplace(point).evalf(60)
+
+
 @cache
 def generic_sign(e: sp.Expr) -> int:
     """The sign at a fixed point in general position; 0 means that it vanishes identically."""
     if e.is_Number:
         return int(sp.sign(e))
-    point = {
-        s: _approximations.get(s, sp.Rational(2**32 + zlib.crc32(s.name.encode()), 3 * 2**32)) for s in e.free_symbols
-    }
-    terms = [term.xreplace(point).evalf(60) for term in sp.Add.make_args(e)]
-    total = sum(terms)
-    return 0 if abs(total) <= 1e-45 * max(map(abs, terms)) else 1 if sp.re(total) > 0 else -1
+    terms = [_generic(term) for term in sp.Add.make_args(e)]
+    noise = 1e-45 * max(map(abs, terms))
+    return next((1 if x > 0 else -1 for x in sp.Add(*terms).as_real_imag() if abs(x) > noise), 0)
 
 
 def _times(a: Pair, b: Pair) -> Pair:
@@ -172,8 +185,11 @@ def coincidences(e: sp.Expr, parameters: set[sp.Symbol]) -> set[sp.Expr]:
     """The expressions in the parameters that a formula divides by, and that can vanish."""
     bases = {p.base for p in e.atoms(sp.Pow) if p.exp.is_negative}
     bases |= {p.base for x in e.atoms(Part) if x.name == "c" for p in DEFINITIONS[x].atoms(sp.Pow) if p.exp.is_negative}
-    found = set()
-    for base in (DEFINITIONS.get(base, base) for base in bases):
+    found, parameters = (
+        set(),
+        parameters | {x for b in bases for x in b.atoms(Part) if x.name == "r" and DEFINITIONS[x].free_symbols},
+    )
+    for base in (base if base in parameters else DEFINITIONS.get(base, base) for base in bases):
         if base.is_Add and base.free_symbols and base.free_symbols <= parameters and not base.has(sp.Integral, Node):
             for factor in sp.Mul.make_args(sp.factor(base)):
                 factor = factor.as_base_exp()[0]

@@ -205,33 +205,31 @@ class Converter:
             if inside == 1 and ends[0] is not None and (ends[1] is not None or high == sp.oo):
                 total += factor.integral(z, ends[0], ends[1]) * _left(outside)
                 continue
-            if isinstance(inside, (fn.Pdf, fn.Survival)) and inside.args[1] == z:
-                done, factor = self._against_law(inside, factor, low, high)
+            if len({node.law for node in fn.find(inside, fn.LawFunction)}) == 1:
+                done, factor = self._against_law(inside, z, factor, low, high)
                 total += done * _left(outside)
             if factor:
                 free, bound = (inside * factor.real()).as_independent(z, as_Add=False)
                 total += _left(outside * sp.Integral(bound, (z, low, high))) * self.element(spelt_out(free))
         return total
 
-    def _against_law(self, node: sp.Expr, factor: Sum, low: sp.Expr, high: sp.Expr) -> tuple[Sum, Sum]:
-        """The terms that can be integrated against a density or survival function, integrated; and the others."""
-        law, z = self.laws.get(node.law.name), node.args[1]
+    def _against_law(self, inside: sp.Expr, z: sp.Symbol, factor: Sum, low: sp.Expr, high: sp.Expr) -> tuple[Sum, Sum]:
+        """The terms that can be integrated against functions of one law, integrated; and the others."""
+        law = self.laws.get(next(iter(fn.find(inside, fn.LawFunction))).law.name)
+        lone = isinstance(inside, (fn.Pdf, fn.Survival)) and inside.args[1] == z
         done, others = Sum(), Sum()
         for wave, c in factor.items():
             n, rate, outer = wave.split(z)
-            if (
-                low == 0
-                and high == sp.oo
-                and not (
-                    isinstance(law, concrete.Gamma)
-                    and isinstance(node, fn.Survival)
-                    and rate
-                    and not rate_parts(rate)[1]
-                )
-            ):
-                done += Sum({outer: c * special.transform(node, law, n, rate)})
-            elif (value := special.incomplete_gamma(node, law, n, rate, low, high)) is not None:
-                done += Sum({outer: c}) * self.element(sp.expand_mul(value))
+            by_parts = isinstance(law, concrete.Gamma) and isinstance(inside, fn.Survival) and bool(rate)
+            if lone and (low, high) == (0, sp.oo) and not (by_parts and not rate_parts(rate)[1]):
+                done += Sum({outer: c * special.transform(inside, law, n, rate)})
+                continue
+            if isinstance(law, concrete.Weibull) and not rate:
+                value = special.of_weibull(inside, z, law, n, low, high)
             else:
+                value = special.partial_moment(inside, law, n, rate, low, high) if lone else None
+            if value is None:
                 others[wave] = c
+            else:
+                done += Sum({outer: c}) * self.element(value)
         return done, others

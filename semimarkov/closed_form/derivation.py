@@ -1,6 +1,7 @@
 """Formulas for a model's quantities and stationary densities, with long ones split into named parts."""
 
 import itertools
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
@@ -62,6 +63,12 @@ def size(e: sp.Expr) -> int:
 def _numbers_named(e: sp.Expr) -> sp.Expr:
     """Integrals that are plain numbers, as named parts. SymPy would compute them each time that it sorts a sum."""
     return e.xreplace({node: part("I", node) for node in fn.find(e, sp.Integral) if node.is_number})
+
+
+def _over_one_denominator(total: sp.Expr) -> sp.Expr:
+    """A total that has the sum of a geometric series in it; such terms often cancel."""
+    worthwhile = kernel.divides(total) and size(total) <= SHORT and not total.has(Part, sp.Sum, sp.sin)
+    return min(total, one_fraction(total), key=size) if worthwhile else total
 
 
 class Deriver:
@@ -165,7 +172,7 @@ class Deriver:
             return fraction
         if outline in totals:
             return whole
-        long = {total: e for total, e in totals.items() if size(e) > 6}
+        long = {total: _over_one_denominator(e) for total, e in totals.items() if size(e) > 6}
         result.parts |= long
         return outline.xreplace({total: e for total, e in totals.items() if total not in long})
 
@@ -218,6 +225,19 @@ def _name_inner_integrals(e: sp.Expr, result: Derivation, names: Iterator[str], 
     return head.func(single[1])
 
 
+def _repeated_integrals(formulas: Sequence[sp.Expr], coordinates: Sequence[sp.Symbol]) -> dict[sp.Expr, Part]:
+    """Names for the constant integrals that some formula mentions more than twice."""
+
+    def outermost(e: sp.Expr) -> Iterator[sp.Expr]:
+        if isinstance(e, sp.Integral):
+            yield e
+        elif fn.find(e, sp.Integral) and (e.is_Add or e.is_Mul or e.is_Pow):
+            yield from (node for argument in e.args for node in outermost(argument))
+
+    often = [node for e in formulas for node, count in Counter(outermost(e)).items() if count > 2]
+    return {node: part("I", node) for node in often if node.free_symbols.isdisjoint(coordinates)}
+
+
 def derive(model: Model, inputs: Inputs, quantities: Sequence[str], states: Sequence[str]) -> Derivation:
     """The named quantities, and the densities of the named states under the names rho(STATE)."""
     deriver, result = Deriver(model, inputs), Derivation()
@@ -232,10 +252,13 @@ def derive(model: Model, inputs: Inputs, quantities: Sequence[str], states: Sequ
         s.name for e in (*result.formulas.values(), *result.parts.values()) for s in e.free_symbols if not s.is_Dummy
     }
     functions = (name for n in itertools.count(1) if (name := f"W_{n}") not in taken)
+    repeated = _repeated_integrals(
+        [*result.formulas.values(), *result.parts.values()], [x for s in states for x in model.states[s].coordinates]
+    )
     for table in (result.formulas, result.parts):
         for key, e in list(table.items()):
-            if size(e) > 45:
-                table[key] = _name_inner_integrals(e, result, functions)
+            e = e.xreplace(repeated)
+            table[key] = _name_inner_integrals(e, result, functions) if size(e) > 45 else e
     _number_parts(result, taken)
     return result
 
@@ -245,7 +268,7 @@ def _number_parts(result: Derivation, taken: set[str]) -> None:
     names: dict[Part, sp.Symbol] = {}
     bodies: dict[Part, sp.Expr] = {}
     counters: dict[str, Iterator[str]] = {}
-    pending = [*result.formulas.values(), *result.parts.values()]
+    pending = [*result.formulas.values(), *result.parts.values(), *result.excluded]
     for e in pending:
         for new in sorted(e.atoms(Part) - names.keys(), key=lambda x: x.dummy_index):
             letter = {"c": "A"}.get(new.name, new.name)
@@ -256,5 +279,6 @@ def _number_parts(result: Derivation, taken: set[str]) -> None:
             bodies[new] = DEFINITIONS[new] if new.name == "I" else _numbers_named(DEFINITIONS[new])
             pending.append(bodies[new])
     result.parts |= {symbol: bodies[old] for old, symbol in names.items()}
+    result.excluded = [e.xreplace(names) for e in result.excluded]
     for table in (result.formulas, result.parts) if names else ():
         table.update({key: e.xreplace(names) for key, e in table.items()})

@@ -6,7 +6,7 @@ from math import comb, factorial
 
 import sympy as sp
 
-from semimarkov.closed_form.constants import algebraic, constant, reciprocal, root_of_unity
+from semimarkov.closed_form.constants import algebraic, constant, quadratic, reciprocal, root_of_unity
 from semimarkov.closed_form.ring import Sum
 from semimarkov.laws import concrete
 from semimarkov.proof.polynomial import ONE, Poly
@@ -36,7 +36,10 @@ def _roots(factor: sp.Poly) -> list[Poly] | None:
     if len(c) == 2:
         return [constant(sp.expand(-c[1] / c[0]))]
     if len(c) == 3:
-        root = constant(sp.sqrt(sp.factor(c[1] ** 2 - 4 * c[0] * c[2]))) * constant(1 / (2 * c[0]))
+        radical = sp.sqrt(sp.factor(c[1] ** 2 - 4 * c[0] * c[2]))
+        if any(power.base.free_symbols and power.exp.q == 2 for power in radical.atoms(sp.Pow)):
+            return [quadratic((side * radical - c[1]) / (2 * c[0])) for side in (1, -1)]
+        root = constant(radical) * constant(1 / (2 * c[0]))
         return [constant(sp.expand(-c[1] / (2 * c[0]))) + root * side for side in (1, -1)]
     if not all(x.is_Rational for x in c):
         return None

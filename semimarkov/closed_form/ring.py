@@ -11,6 +11,7 @@ import sympy as sp
 
 from semimarkov.closed_form.constants import Rate, content, generic_sign, part, rate_parts, reciprocal, rectangular
 from semimarkov.errors import Undecided
+from semimarkov.formulas.fold import positive_factors
 from semimarkov.progress import checkpoint
 from semimarkov.proof.polynomial import ONE, Poly
 
@@ -143,6 +144,6 @@ def _real_parts(coefficient: Rate, both: bool) -> tuple[sp.Expr, sp.Expr]:
 def _short(coefficient: sp.Expr) -> sp.Expr:
     size = sp.count_ops(coefficient) if len(coefficient.args) < 30 else 1000
     if 2 < size < 70 and not coefficient.has(sp.Integral, sp.cos, sp.sin) and not coefficient.is_number:
-        coefficient = min(sp.factor(coefficient), coefficient, key=sp.count_ops)
+        coefficient = min(positive_factors(coefficient), coefficient, key=sp.count_ops)
         size = sp.count_ops(coefficient)
     return part("c", coefficient) if size > LONG_COEFFICIENT else coefficient

@@ -17,30 +17,55 @@ def _between(shape: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
     return sp.lowergamma(shape, high) - (sp.lowergamma(shape, low) if low != 0 else 0)
 
 
-def _gamma_density(law: concrete.Gamma, n: int, decay: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
+def of_weibull(
+    product: sp.Expr, z: sp.Symbol, law: concrete.Weibull, n: int, low: sp.Expr, high: sp.Expr
+) -> sp.Expr | None:
+    """The integral of z**n times a product of powers of one law's density, survival function and hazards at z.
+
+    In u = (z / scale)**shape, the cumulative hazard, each such product is u**a exp(-b u).
+    """
+    powers: dict[type, sp.Expr] = dict.fromkeys([fn.Pdf, fn.Survival, fn.Hazard, fn.CumulativeHazard], sp.S.Zero)
+    for base, power in (factor.as_base_exp() for factor in sp.Mul.make_args(product)):
+        if type(base) not in powers or base.args[1] != z or power.has(z):
+            return None
+        powers[type(base)] += power
+    rates, decay = powers[fn.Pdf] + powers[fn.Hazard], powers[fn.Pdf] + powers[fn.Survival]
+    shape = (n + 1 - rates) / law.shape + rates + powers[fn.CumulativeHazard]
+    a, b = (end if end in (0, sp.oo) else (end / law.scale) ** law.shape for end in (low, high))
+    unit = law.scale ** (n + 1 - rates) * law.shape ** (rates - 1)
+    if sign(shape) == 1 and sign(decay) == 1:
+        return unit * _between(shape, decay * a, sp.oo if b == sp.oo else decay * b) / decay**shape
+    return unit * (b**shape - a**shape) / shape if sign(shape) == 1 and decay == 0 and b != sp.oo else None
+
+
+def _of_density(law: concrete.Distribution, n: int, decay: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
+    """The integral of t**n exp(-decay t) f(t). Only a gamma law may have a decay."""
+    if isinstance(law, concrete.Uniform):
+        a, b = (sp.Min(sp.Max(end, law.low), law.high) if end != 0 else law.low for end in (low, high))
+        return (b ** (n + 1) - a ** (n + 1)) / ((n + 1) * (law.high - law.low))
+    if isinstance(law, concrete.Lognormal):
+        weighted = concrete.Lognormal(law.mu + n * law.sigma**2, law.sigma)
+        return law.moment(n) * (_tail(weighted, low) - _tail(weighted, high))
+    assert isinstance(law, concrete.Gamma)
     total = law.rate + decay
-    return (
-        law.rate**law.shape
-        / sp.gamma(law.shape)
-        / total ** (law.shape + n)
-        * _between(law.shape + n, total * low, total * high)
-    )
+    scale = law.rate**law.shape / sp.gamma(law.shape) / total ** (law.shape + n)
+    return scale * _between(law.shape + n, total * low, total * high)
 
 
-def incomplete_gamma(
+def _tail(law: concrete.Distribution, t: sp.Expr) -> sp.Expr:
+    return sp.Integer(t == 0) if t in (0, sp.oo) else law.sf(t)
+
+
+def partial_moment(
     node: sp.Expr, law: concrete.Distribution | None, n: int, rate: Rate, low: sp.Expr, high: sp.Expr
 ) -> sp.Expr | None:
-    """The integral over (low, high), where incomplete gamma functions suffice."""
+    """The integral over (low, high), where incomplete gamma functions, erfc or powers suffice."""
     growth, frequency = rate_parts(rate)
-    if isinstance(law, concrete.Weibull) and not rate:
-        ends = [end if end in (0, sp.oo) else (end / law.scale) ** law.shape for end in (low, high)]
-        if isinstance(node, fn.Pdf):
-            return law.scale**n * _between(1 + n / law.shape, *ends)
-        return law.scale ** (n + 1) / law.shape * _between((n + 1) / law.shape, *ends)
-    if not isinstance(law, concrete.Gamma) or frequency != 0 or sign(law.rate - growth) != 1:
+    damped = isinstance(law, concrete.Gamma) and frequency == 0 and sign(law.rate - growth) == 1
+    if law is None or not (damped or (isinstance(law, (concrete.Lognormal, concrete.Uniform)) and not rate)):
         return None
     if isinstance(node, fn.Pdf):
-        return _gamma_density(law, n, -growth, low, high)
+        return _of_density(law, n, -growth, low, high)
     # By parts: the antiderivative of t**n exp(r t) is a sum of such terms.
     terms = (
         [((-1) ** k * perm(n, k) / growth ** (k + 1), n - k) for k in range(n + 1)]
@@ -49,9 +74,9 @@ def incomplete_gamma(
     )
 
     def boundary(t: sp.Expr) -> sp.Expr:
-        return sp.S.Zero if t == sp.oo else sum(c * t**m for c, m in terms) * sp.exp(growth * t) * law.sf(t)
+        return sp.S.Zero if t == sp.oo else sum(c * t**m for c, m in terms) * sp.exp(growth * t) * _tail(law, t)
 
-    return boundary(high) - boundary(low) + sum(c * _gamma_density(law, m, -growth, low, high) for c, m in terms)
+    return boundary(high) - boundary(low) + sum(c * _of_density(law, m, -growth, low, high) for c, m in terms)
 
 
 def transform(node: sp.Expr, law: concrete.Distribution | None, n: int, rate: Rate) -> Poly:

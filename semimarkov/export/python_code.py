@@ -30,6 +30,10 @@ def _name(word: str) -> str:
     return identifier(word) + "_" * (word in _RESERVED)
 
 
+def _may_be_negative(radicand: sp.Expr) -> bool:
+    return bool(radicand.free_symbols) and sign(radicand) is None
+
+
 class _Common:
     _print: Any
 
@@ -56,6 +60,11 @@ class _NumPy(_Common, SciPyPrinter):
         )
 
     _print_Max = _print_Min
+
+    def _print_Pow(self, e: sp.Pow, rational: bool = False) -> str:
+        if e.exp == sp.S.Half and _may_be_negative(e.base):
+            return f"numpy.emath.sqrt({self._print(e.base)})"  # roots may come as a conjugate pair
+        return super()._print_Pow(e, rational)
 
     def _print_Integer(self, e: sp.Integer) -> str:
         return str(e) if abs(e) < 2**62 else repr(float(e))
@@ -131,7 +140,9 @@ class _Writer:
                 )
             else:
                 rows.append(f"    {_name(part.name)} = {self.code(self.parts[part])}")
-        return "\n".join([*rows, f"    return {self.code(e)}\n"])
+        paired = any(p.exp == sp.S.Half and _may_be_negative(p.base) for p in everything.atoms(sp.Pow))
+        real = {"numpy": "numpy.real({})", "mpmath": "mpmath.re({})"}[self.backend] if paired else "{}"
+        return "\n".join([*rows, f"    return {real.format(self.code(e))}\n"])
 
 
 def as_python(derivation: Derivation, backend: str, tau: sp.Symbol | None, title: str) -> str:
