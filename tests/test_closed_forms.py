@@ -1,6 +1,8 @@
 """Closed forms against independent quadrature, and their export."""
 
+import inspect
 import json
+import random
 import re
 import shutil
 
@@ -10,8 +12,10 @@ import pytest
 import sympy as sp
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
+from quadrature import of_formula
 
 import semimarkov as sm
+from semimarkov.formulas.gather import gathered
 
 pytestmark = pytest.mark.xdist_group("closed forms")
 ROLES = ["arrival", "service", "life", "repair", "maintenance"]
@@ -131,10 +135,74 @@ def test_a_generic_formula_names_the_coincidences_that_it_excludes():
     assert sm.derive("block-maintenance", "served", laws=laws | {"service": "erlang(k=2, rate=mu)"}).excluded
 
 
-def test_a_weibull_life_gives_an_incomplete_gamma_function():
-    assert sm.derive("age-maintenance", "cost", laws={"life": "weibull(shape=k, scale=s)"})["cost"].has(
-        sp.lowergamma, sp.uppergamma
-    )
+def exported(formulas, name, backend, values):
+    exec(formulas.python(backend), names := {})
+    function = names[name]
+    return function(**{key: values[key] for key in inspect.signature(getattr(function, "pyfunc", function)).parameters})
+
+
+@pytest.mark.parametrize("backend", ["numpy", "mpmath"])
+@pytest.mark.parametrize(
+    "model, life",
+    [
+        ("docs/examples/age_replacement.py", "weibull(shape=a, scale=b)"),
+        ("docs/examples/age_replacement.py", "gamma(shape=a, rate=b)"),
+        ("docs/examples/age_replacement.py", "lognormal(mu=a, sigma=b)"),
+        ("docs/examples/age_replacement.py", "uniform(low=a, high=b)"),
+        ("docs/examples/imperfect_repair.py", "weibull(shape=a, scale=b)"),
+    ],
+)
+def test_special_functions_leave_no_integral(model, life, backend, root):
+    laws = dict.fromkeys(sm.load(root / model).laws, "exponential(mean=0.3)") | {"life": life}
+    formulas = sm.derive(root / model, "p_up", laws=laws)
+    assert not formulas["p_up"].has(sp.Integral)
+    for tau in (1, 2, 4):
+        values = {"a": 1.5, "b": 2.5, "tau": tau} | ({"p": 0.4} if "imperfect" in model else {})
+        expected = sm.evaluate(root / model, "p_up", laws=laws, values=values)["p_up"]
+        assert float(exported(formulas, "p_up", backend, values)) == pytest.approx(expected, rel=1e-9)
+
+
+@pytest.mark.parametrize("backend", ["numpy", "mpmath"])
+@pytest.mark.parametrize("rates", [(1, 9, 2), (1, 1.1, 1.2)], ids=["real roots", "complex roots"])
+def test_symbolic_square_roots_are_named(rates, backend):
+    laws = {"life": "coxian(rates=[a, b, c], probabilities=[0.9, 0.8])"}
+    formulas, values = sm.derive("renewal", laws=laws), dict(zip("abc", rates, strict=True), t=2)
+    assert sp.count_ops(formulas.formulas["renewal_density"]) < 70
+    assert list(map(str, formulas.excluded)) == ["r_1 - r_2"]
+    for name, expected in sm.evaluate("renewal", laws=laws, values=values).values.items():
+        assert float(exported(formulas, name, backend, values)) == pytest.approx(expected, rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    "model, name, expected",
+    [
+        ("block-maintenance", "time_busy", "tau"),
+        ("per-request-maintenance", "time_busy", "integral(life.sf(t)*service.sf(t), t, 0, tau)"),
+        (
+            "security-update",
+            "time_exposed",
+            "integral((1 - resistance(t))*(tau - t)*arrival.thinned(t, resistance(age)), t, 0, tau)",
+        ),
+    ],
+)
+def test_general_formulas_are_as_short_as_an_author_s(model, name, expected):
+    assert sm.derive(model, name).text().strip() == f"{name} = {expected}"
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_grouping_for_reading_keeps_the_value(seed):
+    rng, model = random.Random(seed), sm.Model("laws")
+    a, b, p, (t, x) = model.law("a"), model.law("b"), model.probability("p"), sm.variables("t x")
+
+    def term():
+        first, second = rng.choices([a.sf, b.pdf, lambda s: s, lambda s: 1], k=2)
+        inner = rng.choice([1, *[sm.integral(lambda s: first(s) * second(s) * a.pdf(s), 0, t)] * 3])
+        return sp.Mul(rng.choice([1, -1, 2]), *rng.sample([1, 1, t, x, p, 1 - p, b.sf(t)], 2), inner)
+
+    terms = [term() for _ in range(4)]
+    e = sp.Add(*terms, *(part * rng.choice([p, -p, t]) for part in terms))
+    point = {"t": 1.3, "x": 0.7, "p": 0.2}
+    assert of_formula(gathered(e), **point) == pytest.approx(of_formula(e, **point), rel=1e-9)
 
 
 def test_poisson_arrivals_leave_the_other_laws_general():

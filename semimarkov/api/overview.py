@@ -20,7 +20,8 @@ from semimarkov.export.document import (
     plain,
 )
 from semimarkov.export.text import as_text
-from semimarkov.formulas.simplify import gathered, simplified
+from semimarkov.formulas.gather import gathered
+from semimarkov.formulas.simplify import simplified
 from semimarkov.laws.functions import AGE, Step
 from semimarkov.model import kernel
 from semimarkov.model.inputs import Given

@@ -13,7 +13,7 @@ from semimarkov.api.deriving import derive
 from semimarkov.errors import InputError, Undecided, nearest
 from semimarkov.export.document import Block, Document, Equation, Heading, Paragraph, Result, Table
 from semimarkov.export.text import as_text
-from semimarkov.formulas.simplify import gathered
+from semimarkov.formulas.gather import gathered
 from semimarkov.laws.parse import Parser
 from semimarkov.loading import catalogue, load
 from semimarkov.model.claims import Claim

@@ -18,7 +18,7 @@ from semimarkov.api.proving import evidence, proof
 from semimarkov.errors import InputError, Undecided
 from semimarkov.export import article, figures, files
 from semimarkov.export.document import Block, Document, Equation, Heading, Paragraph, Raw, Result, Table
-from semimarkov.formulas.simplify import gathered
+from semimarkov.formulas.gather import gathered
 from semimarkov.loading import load
 from semimarkov.model.inputs import Inputs
 from semimarkov.model.model import Model

@@ -11,8 +11,8 @@ from semimarkov.closed_form import phases, special
 from semimarkov.closed_form.constants import DEFINITIONS, Part, constant, generic_sign, rate_parts
 from semimarkov.closed_form.ring import Linear, Sum, Wave
 from semimarkov.errors import InputError, Undecided
+from semimarkov.formulas.gather import gathered
 from semimarkov.formulas.linear import residual_by_definition, symbols
-from semimarkov.formulas.simplify import gathered
 from semimarkov.laws import concrete
 from semimarkov.laws import functions as fn
 from semimarkov.laws.integrals import integral, peel

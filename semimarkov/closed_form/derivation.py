@@ -2,7 +2,7 @@
 
 import itertools
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import sympy as sp
@@ -13,7 +13,8 @@ from semimarkov.closed_form.convert import Converter, check_size, spelt_out
 from semimarkov.closed_form.tidy import one_fraction
 from semimarkov.errors import InputError, Undecided
 from semimarkov.formulas import linear
-from semimarkov.formulas.simplify import Laws, blockwise, gathered, simplified
+from semimarkov.formulas.gather import gathered
+from semimarkov.formulas.simplify import Laws, blockwise, simplified
 from semimarkov.laws import concrete
 from semimarkov.laws import functions as fn
 from semimarkov.model import kernel
@@ -225,6 +226,19 @@ def _name_inner_integrals(e: sp.Expr, result: Derivation, names: Iterator[str], 
     return head.func(single[1])
 
 
+def _share_totals(model: Model, blocks: Mapping[sp.Expr, sp.Expr], result: Derivation) -> None:
+    """Where a long total that is shown anyway occurs inside another formula, write its name."""
+    shown = {*result.parts, *(model[name] for name in result.formulas if name in model.quantities)}
+    names = {
+        e: total for total, e in blocks.items() if total in shown and e.is_Add and SHORT // 8 < size(e) < 2 * SHORT
+    }
+    for table in (result.formulas, result.parts) if names else ():
+        for key, e in list(table.items()):
+            if e.args and (new := e.func(*(part.xreplace(names) for part in e.args))) != e:
+                table[key] = new
+                result.parts |= {t: body for body, t in names.items() if t not in result.parts and new.has(t)}
+
+
 def _repeated_integrals(formulas: Sequence[sp.Expr], coordinates: Sequence[sp.Symbol]) -> dict[sp.Expr, Part]:
     """Names for the constant integrals that some formula mentions more than twice."""
 
@@ -248,6 +262,7 @@ def derive(model: Model, inputs: Inputs, quantities: Sequence[str], states: Sequ
     sources = [*deriver._blocks.values(), *(result.formulas[f"rho({name})"] for name in states)]
     result.excluded = sorted(set().union(*(coincidences(e, parameters) for e in sources)), key=sp.default_sort_key)
 
+    _share_totals(model, deriver._blocks, result)
     taken = {
         s.name for e in (*result.formulas.values(), *result.parts.values()) for s in e.free_symbols if not s.is_Dummy
     }

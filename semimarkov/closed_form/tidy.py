@@ -6,8 +6,8 @@ from typing import Any
 
 import sympy as sp
 
-from semimarkov.formulas.simplify import factored
-from semimarkov.laws.functions import Node
+from semimarkov.formulas.gather import factored
+from semimarkov.laws.functions import Node, Survival
 
 
 def _flat(e: sp.Expr) -> sp.Expr:
@@ -47,6 +47,10 @@ def _is_block(e: sp.Basic) -> bool:
     return isinstance(e, (sp.Integral, sp.Function, Node, sp.Sum)) or (e.is_Pow and not e.exp.is_Integer)
 
 
+def _decays(block: sp.Expr) -> bool:
+    return isinstance(block, sp.exp) or (block.is_Pow and isinstance(block.base, Survival))
+
+
 def one_fraction(expression: sp.Expr) -> sp.Expr:
     """The expression over one denominator, with common factors cancelled and exponentials collected."""
     blocks: dict[sp.Expr, sp.Expr] = {}
@@ -57,8 +61,9 @@ def one_fraction(expression: sp.Expr) -> sp.Expr:
         return e.func(*map(hidden, e.args)) if e.args else e
 
     top, bottom = sp.fraction(sp.cancel(sp.together(hidden(expression))))
-    decays = tuple(symbol for block, symbol in blocks.items() if isinstance(block, sp.exp))
-    if bottom.xreplace(dict.fromkeys(bottom.free_symbols, sp.S.Half)).is_negative:
+    decays = tuple(symbol for block, symbol in blocks.items() if _decays(block))
+    typical = dict.fromkeys(bottom.free_symbols, sp.S.Half) | dict.fromkeys(blocks.values(), sp.Rational(1, 3))
+    if bottom.xreplace(typical).is_negative:
         top, bottom = -top, -bottom
     # Both may be divided by a product of parameters. The denominator alone decides, so that ratios share it.
     terms = sp.Add.make_args(sp.expand(bottom))

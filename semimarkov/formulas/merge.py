@@ -4,6 +4,7 @@ Orientation turns a survival function into 1 minus a distribution function. That
 long to read, and numerically it subtracts large numbers. Here such pairs are put back together.
 """
 
+import itertools
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
@@ -12,7 +13,7 @@ from semimarkov.errors import Undecided
 from semimarkov.laws.functions import Moment
 from semimarkov.progress import checkpoint
 from semimarkov.proof import rules
-from semimarkov.proof.compare import densities, padded, relabellings, skeleton
+from semimarkov.proof.compare import densities, leftovers, padded, relabellings, skeleton
 from semimarkov.proof.finite import hypotheses
 from semimarkov.proof.polyhedra import Region, add, implies, negate, ratio, unit
 from semimarkov.proof.polynomial import Poly, opaque
@@ -151,9 +152,25 @@ def _length(terms: list[Term]) -> int:
     return sum(len(weight) for _, weight in terms)
 
 
+def _cut_up(terms: list[Term]) -> list[Term]:
+    """Three or more terms may cancel where no two of them join. Cutting them into common cells shows it."""
+    families: dict[object, list[Term]] = defaultdict(list)
+    for shape, weight in terms:
+        for monomial, c in weight.items():
+            own = owners(shape)
+            factors = frozenset((own.get(j, 0) if j > 0 else j, n) for j, n in monomial)
+            families[skeleton(shape), factors].append(Term(shape, Poly({monomial: c})))
+    result = []
+    for family in families.values():
+        cells = list(itertools.islice(leftovers(family), 2 * len(family))) if len(family) > 2 else family
+        result += min(family, merged(cells), key=_length) if 2 < len(family) > len(cells) / 2 else family
+    return collected(result)
+
+
 @lru_cache(maxsize=256)
 def _shortest(items: tuple[tuple[Shape, tuple], ...]) -> list[Term]:
     best = merged(new for shape, weight in items for new in _with_densities(Term(shape, Poly(weight))))
+    best = min(best, _cut_up(best), key=_length)
     weighted = {
         k.subject for t in best for j, k in owners(t.shape).items() if k.sort == Sort.DENSITY and t.weight.uses(j)
     }

@@ -11,7 +11,6 @@ from semimarkov.formulas.fold import Joint, fold
 from semimarkov.formulas.merge import relabelled, shortest
 from semimarkov.laws import functions as fn
 from semimarkov.laws.concrete import Distribution
-from semimarkov.laws.integrals import peel
 from semimarkov.proof.compare import densities, leftovers, padded
 from semimarkov.proof.polyhedra import Form, add, implies, put, ratio, unit
 from semimarkov.proof.ratios import setting_for
@@ -142,52 +141,3 @@ def _by_chain_rule(
     ))  # fmt: skip
     back = dict(zip(slots, (blockwise(part, ranking, laws, given, narrow) for part in body.args), strict=True))
     return blockwise(total, ranking, laws, given, narrow).xreplace(back)
-
-
-def gathered(expression: sp.Expr) -> sp.Expr:
-    """For reading: integrals over one range under one sign, with common factors taken out."""
-    if isinstance(expression, sp.Integral):
-        body, z, low, high = peel(expression)
-        return sp.Integral(gathered(body), (z, low, high))
-    if expression.is_Mul:
-        return sp.Mul(*map(gathered, expression.args))
-    if not expression.is_Add:
-        return expression
-    ranges: dict[tuple[sp.Expr, ...], list[sp.Integral]] = {}
-    rest = []
-    for part in expression.args:
-        integrals = [factor for factor in sp.Mul.make_args(part) if isinstance(factor, sp.Integral)]
-        if len(integrals) == 1:
-            number, outside = (part / integrals[0]).as_coeff_Mul()
-            body, z, low, high = peel(integrals[0])
-            weights = frozenset(f.xreplace({z: fn.AGE}) for f in sp.Mul.make_args(body) if f.args[1:] == (z,))
-            ranges.setdefault((outside, low, high), []).append((number * body, z, weights))
-        else:
-            rest.append(gathered(part))
-    for (outside, low, high), members in ranges.items():
-        while members:
-            # Only integrands with a common factor read better together.
-            shared = max(
-                (w for _, _, weights in members for w in sorted(weights, key=str)),
-                key=lambda w: sum(w in weights for _, _, weights in members),
-                default=None,
-            )
-            group = [m for m in members if shared in m[2]] or members[:1]
-            members = [m for m in members if m not in group]
-            z = min((z for _, z, _ in group), key=lambda z: getattr(z, "dummy_index", 0))
-            number, body = gathered(sp.Add(*(body.xreplace({old: z}) for body, old, _ in group))).as_coeff_Mul()
-            rest.append(number * outside * sp.Integral(body, (z, low, high)))
-    return factored(rest)
-
-
-def factored(terms: list[sp.Expr]) -> sp.Expr:
-    """The sum with the factor that most of its terms share taken out of them, again and again."""
-    terms = list(sp.Add.make_args(sp.Add(*terms)))
-    counts = Counter(f for term in terms for f in sp.Mul.make_args(term) if not f.is_Number)
-    factor = max(sorted(counts, key=sp.default_sort_key), key=counts.__getitem__, default=None)
-    if counts[factor] < 2:
-        return sp.Add(*terms)
-    having = [term for term in terms if factor in sp.Mul.make_args(term)]
-    # Dividing would not do: SymPy may regroup roots or powers, and so bring the factor back.
-    inside = sp.Add(*(sp.Mul(*(f for f in sp.Mul.make_args(term) if f != factor)) for term in having))
-    return factor * gathered(inside) + factored([t for t in terms if t not in having])

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 import sympy as sp
 
 from semimarkov.formulas.fold import fold
+from semimarkov.formulas.gather import gathered
 from semimarkov.formulas.merge import shortest
-from semimarkov.formulas.simplify import folded_sum, gathered
+from semimarkov.formulas.simplify import folded_sum
 from semimarkov.laws.concrete import Deterministic, Distribution
 from semimarkov.proof.finite import Hypothesis
 from semimarkov.proof.terms import Term
