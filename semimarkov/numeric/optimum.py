@@ -15,9 +15,10 @@ from semimarkov.model.inputs import Inputs
 from semimarkov.model.model import Model
 from semimarkov.numeric import compromise
 from semimarkov.numeric.compromise import Criterion, Custom, Score
-from semimarkov.numeric.curves import GRIDS, Curves, Values, evaluator
+from semimarkov.numeric.curves import Curves, Values
 from semimarkov.numeric.laws import numeric
 from semimarkov.numeric.table import Array
+from semimarkov.numeric.totals import GRIDS, evaluator
 from semimarkov.progress import announce
 from semimarkov.stationary.totals import formula
 

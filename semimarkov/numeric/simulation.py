@@ -14,7 +14,7 @@ from semimarkov.laws import functions as fn
 from semimarkov.model import kernel
 from semimarkov.model.inputs import Inputs
 from semimarkov.model.model import Model
-from semimarkov.numeric.expressions import elementary
+from semimarkov.numeric.elementary import elementary
 from semimarkov.numeric.laws import numeric
 from semimarkov.numeric.table import Array
 from semimarkov.numeric.walk import Plan, Walk

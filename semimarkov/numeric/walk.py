@@ -16,7 +16,7 @@ from semimarkov.laws.draws import AgedDraw, Draw, Renewals, ResidualDraw
 from semimarkov.model.inputs import Inputs
 from semimarkov.model.model import Model
 from semimarkov.model.states import Transition, draws_in
-from semimarkov.numeric.expressions import checked_probability, elementary
+from semimarkov.numeric.elementary import checked_probability, elementary
 from semimarkov.numeric.laws import NumericLaw, Rng, numeric
 from semimarkov.numeric.sampling import as_draws
 from semimarkov.numeric.table import Array

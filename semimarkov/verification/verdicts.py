@@ -12,7 +12,7 @@ from semimarkov.model import kernel
 from semimarkov.model.claims import Check, Claim, Figure
 from semimarkov.model.model import Model
 from semimarkov.model.states import StationaryInflow
-from semimarkov.numeric.curves import shared_tables
+from semimarkov.numeric.totals import shared_tables
 from semimarkov.progress import announce, time_limit
 from semimarkov.proof.finite import Diverges, Hypothesis
 from semimarkov.proof.theorem import Theorem

@@ -19,9 +19,9 @@ from semimarkov.laws import functions as fn
 from semimarkov.model.inputs import Inputs
 from semimarkov.model.kernel import divides
 from semimarkov.model.model import Model
-from semimarkov.numeric.curves import GRIDS, evaluator, laws_in
 from semimarkov.numeric.laws import numeric
 from semimarkov.numeric.table import Grid
+from semimarkov.numeric.totals import GRIDS, evaluator, laws_in
 from semimarkov.numeric.uncertainty import uncertain
 from semimarkov.stationary.balance import Statement
 

@@ -1,0 +1,180 @@
+"""The totals per cycle that quantities are made of, as numbers at finite periods."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cached_property
+
+import numpy as np
+import sympy as sp
+
+from semimarkov.errors import InputError, Undecided
+from semimarkov.formulas import linear
+from semimarkov.formulas.simplify import Laws
+from semimarkov.laws import concrete
+from semimarkov.laws import functions as fn
+from semimarkov.model.inputs import Inputs
+from semimarkov.model.model import Model
+from semimarkov.numeric.expressions import Evaluator
+from semimarkov.numeric.laws import numeric
+from semimarkov.numeric.table import Array, Grid
+from semimarkov.proof.search import divided_laws
+from semimarkov.stationary.balance import map_blocks
+from semimarkov.stationary.totals import formula, period, skeleton
+
+GRIDS = (Grid(11, 8, 3e-8, 1.5), Grid(16, 12, 2e-11, 1.3), Grid(20, 16, 1e-13, 1.1), Grid(25, 20, 8e-15, 0.9))
+#: The relative error allowed for rounding, in each term of a total.
+ROUNDING = 2e-13
+
+
+def laws_in(model: Model, *expressions: sp.Expr) -> list[str]:
+    """The roles that formulas need, those inside composite laws included."""
+    direct = {node.law.name for e in expressions for node in fn.find(e, fn.LawFunction)}
+    inner = [role for name in direct & model.composite.keys() for role in laws_in(model, model.composite[name].expr)]
+    known = [*model.laws, *sorted(direct - model.laws.keys())]
+    return [role for role in known if role in {*direct, *inner} and role not in model.composite]
+
+
+_shared: ContextVar[dict[object, Evaluator] | None] = ContextVar("shared", default=None)
+
+
+@contextmanager
+def shared_tables() -> Iterator[None]:
+    """Reuse tables between computations on equal laws. The last bits of a result then depend on their order."""
+    token = _shared.set({})
+    try:
+        yield
+    finally:
+        _shared.reset(token)
+
+
+def evaluator(
+    model: Model, inputs: Inputs, expressions: Sequence[sp.Expr], grid: Grid, times: Sequence[float] = ()
+) -> Evaluator:
+    """An evaluator that knows the laws and functions that the expressions need."""
+    laws = {role: inputs.laws[role] for role in laws_in(model, *expressions) if role in inputs.laws}
+    functions = {name: value for name, value in inputs.values.items() if name in model.functions}
+    composite = {name: inputs.put(pdf) for name, pdf in model.composite.items()}
+    shared = _shared.get()
+    if shared is None:
+        return Evaluator(laws, grid, functions, composite, times)
+    made = Evaluator(laws, grid, functions, composite, times)
+    return shared.setdefault((made.grid, *(tuple(table.items()) for table in (laws, functions, composite))), made)
+
+
+class Totals:
+    """What named quantities are elementary functions of, for given laws and values, the period apart."""
+
+    def __init__(
+        self, model: Model, inputs: Inputs, names: Sequence[str], shortest: float = np.inf, memoryless: bool = False
+    ) -> None:
+        """With `memoryless`, all exponential laws are put in symbolically, which can avoid cancellation."""
+        self.model, self.tau = model, period(model) or sp.Dummy("tau", positive=True)
+        self.names = list(names)
+        self.inputs, self._shortest = inputs.without(self.tau.name), shortest
+        for name, value in self.inputs.values.items():
+            if value == sp.oo:
+                raise InputError(f"{name} must be finite; only {self.tau.name} can be inf.")
+        self._fixed: Laws = tuple((r, law) for r, law in inputs.laws.items() if isinstance(law, concrete.Deterministic))
+        self._special = self._fixed + tuple(
+            (r, law) for r, law in inputs.laws.items() if memoryless and isinstance(law, concrete.Exponential)
+        )
+        first, self._memoryless = next(iter(model.laws), ""), memoryless
+        if not memoryless and len(model.laws) > 1 and isinstance(law := inputs.laws.get(first), concrete.Exponential):
+            # The first law is as a rule a stream. If it is Poisson, the integrals lose a level of nesting.
+            # With a symbol for its rate, one derivation serves a whole sweep.
+            rate = sp.Symbol(f"{first}.rate", positive=True)
+            self._special += ((first, concrete.Exponential(rate)),)
+            self.inputs = Inputs(self.inputs.laws, {**self.inputs.values, rate.name: law.rate})
+        #: Totals and other blocks that the quantities are elementary functions of, each with a symbol.
+        self._blocks: dict[sp.Expr, sp.Symbol] = {}
+        try:
+            self.skeletons = {
+                name: map_blocks(skeleton(model, name, self._special, True), self._slot) for name in names
+            }
+            self.formulas = {block: self.formula(block) for block in self._blocks}
+        except Undecided as error:
+            if not self._fixed:
+                raise
+            Totals(model, Inputs({}, inputs.values), names)  # raises if the fault is not with the fixed times
+            atoms = " and ".join(f"{role} ~ {law}" for role, law in self._fixed)
+            raise InputError(
+                f"the theorems need densities, and do not carry over to {atoms}: {error}. "
+                "Use simulate, or a narrow gamma law."
+            ) from None
+        self._evaluators: dict[int, Evaluator] = {}
+
+    def _slot(self, block: sp.Expr) -> sp.Expr:
+        quantity = self.model.quantities.get(block.name) if block.is_Symbol else None
+        if block.is_Number or (block.is_Symbol and block != self.tau and not quantity):
+            return self.inputs.put(block)
+        return self._blocks.setdefault(block, sp.Dummy())
+
+    def formula(self, block: sp.Expr, infinite: bool = False) -> sp.Expr:
+        simple = isinstance(block, fn.LawFunction) and not infinite
+        general = block if simple else formula(self.model, block, self._special, True, infinite)
+        if not self._memoryless and self._special != self._fixed and general.has(sp.exp):
+            # Differences such as 1 - exp(-rate tau) lose every digit at short periods; the general formula has none.
+            general = formula(self.model, block, self._fixed, True, infinite)
+        return linear.with_ratios_inside(self.inputs.put(general))
+
+    def missing(self, name: str) -> list[str]:
+        """The laws and parameters that a quantity needs and has not been given, the period apart."""
+        used = self.skeletons[name].free_symbols
+        parts = [self.skeletons[name], *(self.formulas[b] for b, slot in self._blocks.items() if slot in used)]
+        symbols = {s.name for e in parts for s in e.free_symbols if not s.is_Dummy and s != self.tau}
+        functions = {node.args[0].name for e in parts for node in fn.find(e, fn.Probability)}
+        roles = [role for role in laws_in(self.model, *parts) if role not in self.inputs.laws]
+        return roles + sorted(symbols | (functions - self.inputs.values.keys()))
+
+    @property
+    def varies(self) -> bool:
+        """Whether anything depends on the period."""
+        return any(self.tau in e.free_symbols for e in self.formulas.values())
+
+    def evaluator(self, level: int) -> Evaluator:
+        if level not in self._evaluators:
+            formulas = [*self.formulas.values(), *(self.model[role].mean for role, _ in self._special)]
+            self._evaluators[level] = evaluator(self.model, self.inputs, formulas, GRIDS[level], [self._shortest])
+        return self._evaluators[level]
+
+    @cached_property
+    def aging(self) -> list[str]:
+        """The laws whose failure rate is followed to any age."""
+        return sorted(divided_laws(sp.Tuple(*self.formulas.values())))
+
+    def span(self) -> tuple[float, float, float]:
+        """The smallest time scale, the time by which all laws have died out, and the largest usable period."""
+        laws = [numeric(self.inputs.laws[role]) for role in laws_in(self.model, *self.formulas.values())]
+        longest = max([law.cutoff for law in laws] + [1e-300]) if laws else 1.0
+        limit = np.inf
+        for law in (numeric(self.inputs.laws[role]) for role in self.aging):
+            ages = law.cutoff * np.geomspace(0.5, 1e12, 200)
+            with np.errstate(all="ignore"):
+                limit = min(limit, ages[max(int(np.argmin(np.append(law.log_sf(ages) > -3e3, False))) - 1, 0)])
+        return self.evaluator(1).grid.scale, longest, float(limit)
+
+    def computed(
+        self, formulas: dict[sp.Expr, sp.Expr], periods: Array, ev: Evaluator
+    ) -> tuple[dict[sp.Symbol, Array], dict[sp.Symbol, Array]]:
+        """Each block's value, and the size of the terms that were added up to get it."""
+        values, sizes, terms = {}, {}, {}
+        for block, e in formulas.items():
+            for term in sp.Add.make_args(e):
+                for factor in sp.Mul.make_args(term) if not linear.ratios_of_tails(term) else [term]:
+                    if factor not in terms:
+                        terms[factor] = ev.curve(factor, self.tau, periods)
+            with np.errstate(all="ignore"):
+                parts = [
+                    terms[t] if t in terms else np.prod([terms[f] for f in t.args], axis=0) for t in sp.Add.make_args(e)
+                ]
+                values[self._blocks[block]] = np.sum(parts, axis=0)
+            if np.isnan(values[self._blocks[block]]).any():
+                raise InputError(
+                    f"{block} cannot be computed this far out for these laws. Give a shorter {self.tau}, or inf."
+                )
+            cut = (
+                1e-6 * ev.grid.scale * any(sp.oo in limit for node in fn.find(e, sp.Integral) for limit in node.limits)
+            )
+            sizes[self._blocks[block]] = np.sum(np.abs(parts), axis=0) + min(cut, 1e-6)
+        return values, sizes
