@@ -66,7 +66,7 @@ def _one_cause(model: Model) -> None:
 
     T_1, T_2 = task.mean, gap.mean
     claim("stability coefficient", model["stability"], T_2 / (T_1 + T_2), "after (21)")
-    at_t = model.quantities["stability_at_t"].formula
+    at_t = sp.S(model.quantities["stability_at_t"].formula)
     earlier = integral(lambda s: period.pdf(s) * at_t.xreplace({t: t - s}), 0, t)
     claim("k_c(t) satisfies its renewal equation", model["stability_at_t"], gap.sf(t) + earlier, "(21)")
     spread = task.variance / T_1**2 + gap.variance / T_2**2
@@ -145,10 +145,11 @@ def record(model: Model, build: Callable[[int, bool], Model]) -> None:
         found = sm.evaluate(model, list(printed), example=name, values=values)
         return [Figure(quantity, text, found[quantity]) for quantity, text in printed.items()]
 
+    def start_up(name: str, horizon: float, count: int, **options: Any) -> Any:
+        return sm.simulate(model, name, cycles=100, horizon=horizon, paths=count, **options).transient
+
     def paths(horizon: float, count: int, total: str, **given: Any) -> Any:
-        return sm.simulate(model, total, cycles=100, horizon=horizon, paths=count, seed=1967, **given).transient.finals[
-            total
-        ]
+        return start_up(total, horizon, count, seed=1967, **given).finals[total]
 
     def against(label: str, formula: float, samples: Any) -> Figure:
         """A formula's value beside the mean of simulated samples, to within four standard errors."""
@@ -221,12 +222,7 @@ def record(model: Model, build: Callable[[int, bool], Model]) -> None:
         figures = []
         for t in (30, 60, 2000):
             values = sm.evaluate(model, ["stability_at_t", "stability"], digits=6, example="example-3", values={"t": t})
-            p, error = (
-                x[-1]
-                for x in sm.simulate(
-                    model, "p_schedule", cycles=100, horizon=t, paths=4000, example="example-3"
-                ).transient.curves["p_schedule"]
-            )
+            p, error = (x[-1] for x in start_up("p_schedule", t, 4000, example="example-3").curves["p_schedule"])
             figures.append(Figure(f"k_c({t}): formula, simulated", f"{values['stability_at_t']:.6f}", p, 4 * error))
         return [*figures, Figure("k_c: limit, value at 2000", f"{values['stability']:.6f}", values["stability_at_t"])]
 

@@ -5,7 +5,7 @@ renewed after a fixed time tau, or, if the law `period` is given, after a random
 from phase merging. They are shown as sums over any N and any M of 3 or more; a scenario lists the units.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cache, partial
 from itertools import product
 from typing import Any
@@ -68,7 +68,7 @@ def build(n: int | None = None, m: int | None = None, random_period: bool = Fals
     return model
 
 
-def _name(mode: Mode, fresh: dict[str, Any]) -> str:
+def _name(mode: Mode, fresh: Mapping[str, Any]) -> str:
     """0 and 1 as in the paper; otherwise the units in repair, and the clock that was set last."""
     broken = ",".join(sorted(unit.clock for unit in (mode.series, *mode.parallel) if unit))
     last = "0" if mode.maintained and "z" in fresh else "1" if len(fresh) > 1 else next(iter(fresh))
@@ -294,7 +294,8 @@ model.claim(
 
 
 def optimum(name: str, tau: str, value: str) -> list[Figure]:
-    best = sm.optimize(model, example="paper", **{"minimize" if name == "cost" else "maximize": name})
+    goal: dict[str, Any] = {"minimize" if name == "cost" else "maximize": name}
+    best = sm.optimize(model, example="paper", **goal)
     return [Figure(f"best {name}", value, best[name]), Figure("at tau", tau, best.tau)]
 
 

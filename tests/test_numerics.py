@@ -160,3 +160,16 @@ def test_phase_merging_is_right_for_fast_repair(tmp_path):
 def test_short_periods_keep_their_digits():
     given = {"example": "thesis", "values": {"resistance": 0.98, "tau": 1e-13}}
     assert sm.evaluate("security-update", "p_secure", **given)["p_secure"] == approx(1, abs=1e-10)
+
+
+def test_a_bounded_life_is_minimally_repaired_only_before_its_end(root):
+    path, laws = root / "docs/examples/imperfect_repair.py", {"life": "uniform(low=0, high=50)"}
+    worked = sm.evaluate(path, "time_up", example="demo", laws=laws, values={"tau": 45})["time_up"]
+    assert worked == pytest.approx(50 / 1.6 * (1 - 0.1**1.6), rel=1e-9)
+    given = {"example": "thesis", "laws": laws}
+    exact = sm.evaluate("minimal-repair", "served", values={"tau": 45}, **given)["served"]
+    run = sm.simulate("minimal-repair", "served", values={"tau": 45}, cycles=2000, **given)
+    assert exact == pytest.approx(run["served"], abs=4 * run.errors["served"])
+    for command in (sm.evaluate, sm.simulate):
+        with pytest.raises(sm.InputError, match="life ~ uniform.* cannot outlast the age 50"):
+            command("minimal-repair", "served", values={"tau": 60}, **given)

@@ -12,7 +12,7 @@ from derivations.tables import column, row
 from semimarkov import Figure, Model
 
 NAMES = ("profit", "cost", "availability", "p_critical")
-GOAL = {"maximize": ["profit", "availability"], "minimize": ["cost", "p_critical"], "example": "thesis"}
+GOAL: dict[str, Any] = {"maximize": ["profit", "availability"], "minimize": ["cost", "p_critical"], "example": "thesis"}
 COSTS = range(700, 2200, 100)
 CAUSE = (
     "The listing cuts its series at 20 terms, and divides by the constant p = 0.63 where the function p(tau) belongs."

@@ -7,7 +7,7 @@ from derivations.tables import column, row, table
 from semimarkov import Figure, Model
 
 NAMES = ("profit", "cost_per_uptime", "p_idle")
-GOAL = {"maximize": ["profit", "p_idle"], "minimize": "cost_per_uptime", "example": "thesis"}
+GOAL: dict[str, Any] = {"maximize": ["profit", "p_idle"], "minimize": "cost_per_uptime", "example": "thesis"}
 SOURCE = "section 3.4"
 #: The step of the listing's searches for minimal repair.
 GRID = 0.05

@@ -12,7 +12,7 @@ from derivations.tables import column, row, table, walked
 from semimarkov import Figure, Model
 
 NAMES = ("profit", "cost_per_uptime", "p_idle", "p_down")
-GOAL = {"maximize": ["profit", "p_idle"], "minimize": ["cost_per_uptime", "p_down"]}
+GOAL: dict[str, Any] = {"maximize": ["profit", "p_idle"], "minimize": ["cost_per_uptime", "p_down"]}
 #: The step of the listing's search for the maximin period.
 GRID = 0.1
 
@@ -60,7 +60,7 @@ def maximin_as_listed(values: Any, best: Any) -> Any:
     return profit.clip(max=idle)
 
 
-LISTED = {"additive": "additive", "product": product_as_listed, "maximin": maximin_as_listed}
+LISTED: dict[str, Any] = {"additive": "additive", "product": product_as_listed, "maximin": maximin_as_listed}
 
 
 def record(model: Model) -> None:

@@ -104,6 +104,12 @@ def has_offsets(node: sp.Integral) -> bool:
     return any(t.as_coeff_Add()[0] not in (0, sp.oo) for t in times)
 
 
+def divisors(e: sp.Expr) -> list[fn.LawFunction]:
+    """The functions in a formula that are infinite where a survival function is 0."""
+    powers = (p for p in fn.find(e, sp.Pow) if isinstance(p.base, fn.Survival) and not p.exp.is_positive)
+    return [*(p.base for p in powers), *fn.find(e, fn.Hazard, fn.CumulativeHazard)]
+
+
 @remembered
 def has_fractional_powers(body: sp.Expr) -> bool:
     return any(not power.exp.is_Integer for power in body.atoms(sp.Pow)) or body.has(sp.log)

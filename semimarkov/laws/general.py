@@ -80,7 +80,7 @@ class Law(fn.Label):
         start = (first or self.pdf)(fn.AGE)
         return fn.Thinned(self, exact(t), sp.Lambda(fn.AGE, chance), sp.Lambda(fn.AGE, start))
 
-    def delayed(self, first: Callable[[sp.Expr], sp.Expr]) -> "DelayedProcess":
+    def delayed(self, first: Callable[..., sp.Expr]) -> "DelayedProcess":
         """The renewal process whose first interval has the density `first`."""
         return DelayedProcess(self, first)
 

@@ -23,7 +23,7 @@ def exact(value: Any) -> sp.Expr:
     return expression.xreplace({x: sp.Rational(repr(float(x))) for x in expression.atoms(sp.Float)})
 
 
-def integral(integrand: Callable[[sp.Expr], Any] | Any, *limits: Any) -> sp.Expr:
+def integral(integrand: Callable[..., Any] | Any, *limits: Any) -> sp.Expr:
     """`integral(lambda s: f(s), a, b)`, or `integral(f(s), s, a, b)` as in a claim.
 
     Prefer the first form in a function whose arguments may contain `s`.

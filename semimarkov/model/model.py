@@ -161,15 +161,17 @@ class Model:
         self,
         name: str,
         description: str = "",
-        latex: tuple[str, str, str] | None = None,
+        latex: Sequence[str] | None = None,
         *,
         fixed: Distribution | None = None,
-        pdf: Callable[[sp.Expr], sp.Expr] | None = None,
+        pdf: Callable[..., sp.Expr] | None = None,
     ) -> Law:
         """A general law. `latex` gives its variable, density and distribution function.
 
         `fixed` pins it to a concrete law; `pdf` defines it by a formula in other laws.
         """
+        if latex is not None and (isinstance(latex, str) or len(latex) != 3):
+            raise ModelError(f'the notation of {name} needs three parts, as in (r"\\alpha", "f", "F").')
         self._declare(name, description)
         index = tex.name(name)
         self.laws[name] = Law(name, *(latex or (rf"\xi_{{{index}}}", f"f_{{{index}}}", f"F_{{{index}}}")))

@@ -229,7 +229,7 @@ class Evaluator:
             self._leaves[node] = self._tabulated(
                 lambda y: self._quadrature(node, {linear.Y: y}),
                 sorted({float(f"{k:.14g}") for k in mixed if k > 1e-9 * self.grid.scale}),
-                linear.has_offsets(node),
+                linear.has_offsets(node) or any(self.law(f.law).end < np.inf for f in linear.divisors(node)),
             )
         return self._leaves[node]
 

@@ -23,6 +23,8 @@ class NumericLaw:
     mean: float
     #: Points at which the density is not smooth.
     kinks: tuple[float, ...] = ()
+    #: The greatest value that the law can take.
+    end = np.inf
     #: The failure rate at a great age, where it is known.
     final_hazard: float | None = None
 
@@ -53,7 +55,8 @@ class NumericLaw:
 
     def sample_after(self, rng: Rng, age: Array) -> Array:
         """What is left of lives that have lasted `age`."""
-        spent = self.cumulative_hazard(np.maximum(age, TINY))
+        with np.errstate(divide="ignore"):  # at the end of a bounded life, nothing is left
+            spent = self.cumulative_hazard(np.maximum(age, TINY))
         return np.maximum(self.at_cumulative_hazard(spent + rng.standard_exponential(len(age))) - age, 0)
 
     def at_cumulative_hazard(self, level: Array) -> Array:
@@ -164,7 +167,7 @@ class _Lognormal(NumericLaw):
 class _Uniform(NumericLaw):
     def __init__(self, low: float, high: float) -> None:
         self.low, self.high, self.mean = low, high, (low + high) / 2
-        self.kinks, self.cutoff = (low, high) if low else (high,), high
+        self.kinks, self.cutoff, self.end = (low, high) if low else (high,), high, high
 
     def pdf(self, t: Array) -> Array:
         return ((self.low <= t) & (t < self.high)) / (self.high - self.low)
@@ -181,7 +184,7 @@ class _Uniform(NumericLaw):
 
 class _Fixed(NumericLaw):
     def __init__(self, value: float) -> None:
-        self.mean = self.cutoff = self.scale = value
+        self.mean = self.cutoff = self.scale = self.end = value
         self.kinks, self.exponent = (value,) if value else (), 1.0
 
     def pdf(self, t: Array) -> Array:
@@ -219,7 +222,7 @@ class _Mixture(NumericLaw):
 
 class _Frozen(NumericLaw):
     def __init__(self, frozen: Any) -> None:
-        self.frozen, self.mean = frozen, float(frozen.mean())
+        self.frozen, self.mean, self.end = frozen, float(frozen.mean()), float(frozen.support()[1])
         self.kinks = tuple(float(end) for end in frozen.support() if 0 < end < np.inf)
 
     def log_pdf(self, t: Array) -> Array:
@@ -296,6 +299,7 @@ def _from_formula(law: concrete.Distribution, digits: int) -> Tabulated:
     tabulated = Tabulated(density, grid, min(float(alive[-1]) * 1.4, ends[1]), kinks)
     if abs(tabulated.mass - 1) > 1e-11:
         raise InputError(f"{law} integrates to {tabulated.mass:.12g}, not to 1. Divide it by that integral, exactly.")
+    tabulated.end = ends[1]
     return tabulated
 
 

@@ -61,6 +61,7 @@ def _without_aging(blocks: Totals, growing: dict[sp.Expr, sp.Expr], level: int) 
 
     A final rate of 0 or infinity is approached in two stages.
     """
+    blocks.refuse_bounded(blocks.aging)
     rates, scale = {}, blocks.span()[0]
     for role in blocks.aging:
         rates[role] = numeric(blocks.inputs.laws[role]).final_hazard

@@ -1,6 +1,6 @@
 """The totals per cycle that quantities are made of, as numbers at finite periods."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cached_property
@@ -158,6 +158,24 @@ class Totals:
         self, formulas: dict[sp.Expr, sp.Expr], periods: Array, ev: Evaluator
     ) -> tuple[dict[sp.Symbol, Array], dict[sp.Symbol, Array]]:
         """Each block's value, and the size of the terms that were added up to get it."""
+        try:
+            return self._computed(formulas, periods, ev)
+        except (InputError, Undecided):
+            self.refuse_bounded({f.law.name for e in formulas.values() for f in linear.divisors(e)})
+            raise
+
+    def refuse_bounded(self, roles: Iterable[str]) -> None:
+        """Name the first of these laws, if any, whose survival function reaches 0."""
+        for role in sorted(self.inputs.laws.keys() & roles):
+            if (end := numeric(law := self.inputs.laws[role]).end) < np.inf:
+                raise InputError(
+                    f"{role} ~ {law} cannot outlast the age {end:g}, but the theorems need a survival function "
+                    "that is not 0 at any age reached. Evaluate at shorter periods, or give a law with no upper bound."
+                )
+
+    def _computed(
+        self, formulas: dict[sp.Expr, sp.Expr], periods: Array, ev: Evaluator
+    ) -> tuple[dict[sp.Symbol, Array], dict[sp.Symbol, Array]]:
         values, sizes, terms = {}, {}, {}
         for block, e in formulas.items():
             for term in sp.Add.make_args(e):
@@ -169,7 +187,7 @@ class Totals:
                     terms[t] if t in terms else np.prod([terms[f] for f in t.args], axis=0) for t in sp.Add.make_args(e)
                 ]
                 values[self._blocks[block]] = np.sum(parts, axis=0)
-            if np.isnan(values[self._blocks[block]]).any():
+            if (np.isnan(total := values[self._blocks[block]]) | np.isinf(total) & bool(linear.divisors(e))).any():
                 raise InputError(
                     f"{block} cannot be computed this far out for these laws. Give a shorter {self.tau}, or inf."
                 )

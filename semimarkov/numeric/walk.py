@@ -24,6 +24,7 @@ from semimarkov.progress import checkpoint
 
 Index = NDArray[np.intp]
 Scope = dict[sp.Expr, Any]
+MOST_FAILURES_AT_ONCE = 5000
 
 
 class Move(NamedTuple):
@@ -170,6 +171,7 @@ class Walk:
         self.plan, self.rng = plan, rng
         self._given, self._functions = dict(plan.laws), dict(plan.functions)
         self._laws = {role: numeric(law) for role, law in plan.laws}
+        self._spent: dict[str, int] = {}
         self._needs = {
             move: {x for x in (*coordinates, *draws_in(*(e for m in moves for e in (*m.guards, m.probability))))
                    if sp.Tuple(*move.point, move.sojourn, *(e for _, e in move.earns)).has(x)}
@@ -195,9 +197,22 @@ class Walk:
         if isinstance(draw, ResidualDraw):
             memoryless = isinstance(self._given[draw.law.name], concrete.Exponential)
             scope[draw], scope[Renewals(draw)] = residual(law, memoryless, self.rng, at)
+        elif isinstance(draw, AgedDraw):
+            self._refuse_endless_failures(draw.law.name, at)
+            scope[draw] = law.sample_after(self.rng, at)
         else:
-            scope[draw] = law.sample_after(self.rng, at) if isinstance(draw, AgedDraw) else law.sample(self.rng, size)
+            scope[draw] = law.sample(self.rng, size)
         return scope[node]
+
+    def _refuse_endless_failures(self, role: str, ages: Array) -> None:
+        """A life that is resumed at the end of its range fails at once, and may do so for ever."""
+        end = self._laws[role].end
+        self._spent[role] = self._spent.get(role, 0) + 1 if len(ages) and ages.min() > end * (1 - 1e-12) else 0
+        if self._spent[role] > MOST_FAILURES_AT_ONCE:
+            raise InputError(
+                f"{role} ~ {self._given[role]} cannot outlast the age {end:g}, so there it fails again and again. "
+                "Renew it before that age, or give a law with no upper bound."
+            )
 
     def _choose(self, source: int, scope: Scope, size: int) -> Iterator[tuple[Move, Index | slice]]:
         """Each move with the walkers that make it. At a tie, the move listed first is made."""

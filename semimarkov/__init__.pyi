@@ -1,0 +1,91 @@
+from .api.deriving import Formulas, derive
+from .api.evaluating import Evaluation, evaluate
+from .api.optimizing import Optimum, optimize
+from .api.overview import Overview, show
+from .api.passage import Transient, mean_time_to, transient
+from .api.plotting import Plot, plot
+from .api.proving import Verification, prove, solve, verify
+from .api.reporting import Report, report
+from .api.simulating import Simulation, simulate
+from .api.sizing import Fleet, fleet
+from .api.starting import new
+from .api.sweeping import Comparison, Sweep, compare, sweep
+from .errors import InputError, ModelError, SemimarkovError, Undecided
+from .laws.families import (
+    coxian,
+    density,
+    deterministic,
+    erlang,
+    exponential,
+    gamma,
+    hyperexponential,
+    lognormal,
+    uniform,
+    weibull,
+)
+from .laws.general import Law
+from .laws.integrals import indicator, integral
+from .loading import catalogue, load
+from .model.claims import Figure
+from .model.clocks import ClockSystem
+from .model.merging import first_order
+from .model.model import Model, variables
+from .model.states import State
+
+__version__: str
+
+__all__ = [
+    "ClockSystem",
+    "Comparison",
+    "Evaluation",
+    "Figure",
+    "Fleet",
+    "Formulas",
+    "InputError",
+    "Law",
+    "Model",
+    "ModelError",
+    "Optimum",
+    "Overview",
+    "Plot",
+    "Report",
+    "SemimarkovError",
+    "Simulation",
+    "State",
+    "Sweep",
+    "Transient",
+    "Undecided",
+    "Verification",
+    "catalogue",
+    "compare",
+    "coxian",
+    "density",
+    "derive",
+    "deterministic",
+    "erlang",
+    "evaluate",
+    "exponential",
+    "first_order",
+    "fleet",
+    "gamma",
+    "hyperexponential",
+    "indicator",
+    "integral",
+    "load",
+    "lognormal",
+    "mean_time_to",
+    "new",
+    "optimize",
+    "plot",
+    "prove",
+    "report",
+    "show",
+    "simulate",
+    "solve",
+    "sweep",
+    "transient",
+    "uniform",
+    "variables",
+    "verify",
+    "weibull",
+]
