@@ -266,6 +266,8 @@ def solve(model: ModelLike, *, timeout: float | None = DEFAULT_TIMEOUT, **given:
     m = prepared(model, given)[0]
     result = Verification([], dict(m.notation))
     stage, advice = "stationary density", "`semimarkov simulate` needs no density, and still works."
+    if m.states and balance.is_conjectured(m):
+        advice = "The model gives a density of its own; `semimarkov verify` tests that one."
     try:
         with time_limit(timeout):
             if not m.states:

@@ -190,8 +190,9 @@ def _product(factors: Sequence[sp.Expr]) -> sp.Expr:
     product = sp.Mul(*factors)
     for density in [f for f in sp.Mul.make_args(product) if isinstance(f, fn.Pdf)]:
         tail = fn.Survival(*density.args)
-        if product.as_powers_dict().get(tail, sp.S.Zero).is_negative:
-            product = product / density * tail * fn.Hazard(*density.args)
+        if (power := sp.S(product.as_powers_dict().get(tail, 0))).is_negative:
+            others = [f for f in product.args if f.as_base_exp()[0] != tail]
+            product = sp.Mul(*others, tail ** (power + 1)) / density * fn.Hazard(*density.args)
     return product
 
 

@@ -12,6 +12,7 @@ from semimarkov.formulas.merge import relabelled, shortest
 from semimarkov.laws import functions as fn
 from semimarkov.laws.concrete import Distribution
 from semimarkov.proof.compare import densities, leftovers, padded
+from semimarkov.proof.finite import Diverges, hypotheses
 from semimarkov.proof.polyhedra import Form, add, implies, put, ratio, unit
 from semimarkov.proof.ratios import setting_for
 from semimarkov.proof.search import divided_laws, normal_form, owners, strategies
@@ -68,6 +69,15 @@ def folded_sum(terms: list[Term], joint: Joint | None = None) -> sp.Expr:
     return sp.Add(*formulas)
 
 
+def _has_infinite_mass(terms: list[Term], x: sp.Symbol) -> bool:
+    try:
+        for term in terms:
+            hypotheses(term, loose=kind(Sort.POINT, x))
+    except Diverges:
+        return True
+    return False
+
+
 @lru_cache(maxsize=1024)
 def simplified(
     expression: sp.Expr,
@@ -76,21 +86,26 @@ def simplified(
     given: tuple[sp.Expr, ...] = (),
     narrow: bool = False,
     joint: Joint | None = None,
+    coordinates: tuple[sp.Symbol, ...] = (),
 ) -> sp.Expr:
     """A sum of products of integrals, rewritten by the prover's rules and folded into the usual notation.
 
     Exponential and deterministic `laws` are put in. With `narrow`, the result is meant for numerics.
+    A density is written, if it can be, so that each of its terms has a finite mass in the `coordinates`.
     """
     setting = setting_for(expression, given, laws)
     first = next(strategies(expression, ranking))
     options = [first._replace(thorough=True, folded=divided_laws(expression), gentle=True)]
     options += [first._replace(lazy=True)] * (not narrow and not fn.find(expression, fn.Named))
+    if options[0].folded:
+        options.append(options[0]._replace(gentle=False))  # the reciprocal of a tail may cancel only by parts
     # A renewing law that ranks below another one hides its contractions, such as those that make a mass 1.
     renewing = {node.law.name for node in fn.find(expression, fn.RenewalDensity)}
     present = [name for name in ranking if name in {node.law.name for node in fn.find(expression, fn.Pdf, fn.Survival)}]
     if renewing and not renewing & set(present[:1]):
         options.append(options[0]._replace(ranking=tuple(sorted(ranking, key=lambda name: name not in renewing))))
-    terms = min((shortest(normal_form(expression, setting, strategy).terms) for strategy in options), key=len)
+    forms = (shortest(normal_form(expression, setting, strategy).terms) for strategy in options)
+    terms = min(forms, key=lambda terms: (sum(_has_infinite_mass(terms, x) for x in coordinates), len(terms)))
     return sp.Add(*(fold(term, narrow=True) for term in terms)) if narrow else folded_sum(terms, joint)
 
 

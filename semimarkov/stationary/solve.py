@@ -2,30 +2,32 @@
 
 Unit mass is pushed from the regeneration state through the strongly connected components of the state
 graph. In a component, one state is made the head, and the rest is solved recursively. What comes back to
-the head once shows f; what comes back any number of times is guessed by putting h for that f.
+the head once shows f; what comes back any number of times is guessed by putting h for that f. Where two
+draws race at the head and each starts a loop, one loop is summed as if the other were not there, and then the other.
 """
 
-import math
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+import itertools
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from functools import partial, reduce
 
 import sympy as sp
 
 from semimarkov.errors import Undecided
 from semimarkov.formulas.simplify import simplified
 from semimarkov.laws import functions as fn
-from semimarkov.laws.draws import AgedDraw, Draw, ResidualDraw
 from semimarkov.model import kernel
 from semimarkov.model.model import Model
-from semimarkov.model.states import State, Transition, draws_in
+from semimarkov.model.states import State, Transition
 from semimarkov.progress import announce
 from semimarkov.proof.ratios import prove_equal, setting_for
 from semimarkov.stationary.arbitrary import in_terms_of_rho, product_density
+from semimarkov.stationary.loops import Loop, Recipe, candidates, repeating
 from semimarkov.stationary.wellformed import reachable
 
 Densities = dict[State, sp.Expr]
-#: A draw at the head of a loop, and the probability that the loop goes on after it.
-Recipe = tuple[Draw, sp.Expr]
+#: The search gives up once its wrong guesses have produced this many terms. A solvable model wastes a few dozen.
+MOST_WASTE = 300
 
 
 class Unsolved(Undecided):
@@ -36,21 +38,8 @@ class Unsolved(Undecided):
         self.equation = equation
 
 
-class _Repeated(Draw):
-    """_Repeated(law, serial, keep, [age]): the sum of a draw over any number of rounds of a loop."""
-
-    def density(self, value: sp.Expr) -> sp.Expr:
-        law, keep = self.law, self.args[2]
-        if len(self.args) == 3:
-            return law.thinned(value, keep)
-        # Lives that go on from each other's ages are a Poisson process whose rate is the failure rate.
-        age = self.args[3]
-        return law.pdf(age + value) * law.sf(age + value) ** -keep * law.sf(age) ** (keep - 1)
-
-
-def _with_draw(move: Transition, old: Draw, new: Draw) -> Transition:
-    guards, point = (tuple(e.xreplace({old: new}) for e in group) for group in (move.guards, move.point))
-    return replace(move, guards=guards, point=point, probability=move.probability.xreplace({old: new}))
+def _length(density: sp.Expr) -> int:
+    return len(sp.Add.make_args(density))
 
 
 class _Solver:
@@ -58,10 +47,19 @@ class _Solver:
         self.model, self.ranking, self.fixed = model, tuple(model.laws), tuple(model.fixed.items())
         #: Symbols for the sums of geometric series, which cannot stand under an integral sign.
         self.scalars: dict[sp.Symbol, sp.Expr] = {}
+        #: The moves out of each state. While a loop is summed, one of their draws may be a repeated one.
+        self.moves = {state: list(state.transitions) for state in model.states.values()}
+        #: How many terms have been written, and how many of them for guesses that failed.
+        self.terms = self.waste = 0
+        self.failures: dict[frozenset[State], Undecided] = {}
         self.recipes: dict[frozenset[State], tuple[State, Recipe | None]] = {}
 
     def tidy(self, state: State, density: sp.Expr) -> sp.Expr:
-        return simplified(density, self.ranking, self.fixed, state.domain) if density != 0 else density
+        if density == 0:
+            return density
+        result = simplified(density, self.ranking, self.fixed, state.domain, coordinates=state.coordinates)
+        self.terms += _length(result)
+        return result
 
     def pushed(self, moves: Sequence[Transition], densities: Mapping[State, sp.Expr], to: State) -> sp.Expr:
         chosen = (move for move in moves if move.target is to and move.source in densities)
@@ -69,7 +67,7 @@ class _Solver:
 
     def spread(self, states: Sequence[State], inflow: Mapping[State, sp.Expr]) -> Densities:
         """The densities on `states` that the inflow gives rise to before it leaves them."""
-        moves = [move for state in states for move in state.transitions if move.target in states]
+        moves = [move for state in states for move in self.moves[state] if move.target in states]
         ahead = {state: reachable(state, moves) for state in states}
         found: Densities = {}
         for state in sorted(states, key=lambda s: -len(ahead[s] | {s})):
@@ -87,25 +85,31 @@ class _Solver:
 
     def round_trip(self, rest: Sequence[State], moves: Sequence[Transition], head: State, density: sp.Expr) -> sp.Expr:
         """What returns to the head when `density` leaves it by `moves`."""
-        others = [move for state in rest for move in state.transitions]
+        others = [move for state in rest for move in self.moves[state]]
         return self.pushed([*moves, *others], {head: density, **self.through(rest, moves, head, density)}, head)
 
     def close(self, component: Sequence[State], inflow: Mapping[State, sp.Expr]) -> Densities:
         key, failure = frozenset(component), None
+        if key in self.failures:
+            raise self.failures[key]
         heads = [self.recipes[key][0]] if key in self.recipes else sorted(component, key=lambda s: len(s.coordinates))
         for head in heads:
             announce(f"closing the loop through state {head.name}")
             rest = [state for state in component if state is not head]
-            others = [move for state in rest for move in state.transitions]
+            others = [move for state in rest for move in self.moves[state]]
             try:
                 first = inflow[head] + self.pushed(others, self.spread(rest, inflow), head)
                 density = self.at_head(key, rest, head, first)
             except Undecided as error:
                 failure = failure or error
+                if self.waste > MOST_WASTE:
+                    break
                 continue
             leaving = {s: inflow[s] + self.pushed(head.transitions, {head: density}, s) for s in rest}
             return {head: density, **self.spread(rest, leaving)}
         assert failure is not None
+        if key not in self.recipes:
+            self.failures[key] = failure
         raise failure
 
     def at_head(self, key: frozenset[State], rest: Sequence[State], head: State, first: sp.Expr) -> sp.Expr:
@@ -118,43 +122,35 @@ class _Solver:
             self.scalars[total] = 1 / (1 - back)
             return self.tidy(head, first) * total
         known = self.recipes.get(key, (head, None))[1]
-        for recipe in [known] if known else self.candidates(key, head):
-            try:
+        if known:
+            return self.guess(rest, head, first, known)
+        for recipe in itertools.takewhile(lambda _: self.waste <= MOST_WASTE, candidates(self.model, key, head)):
+            terms, waste = self.terms, self.waste
+            with suppress(Undecided):
                 guess = self.guess(rest, head, first, recipe)
-                if not known:
+                # In a right guess the convolutions contract; a long wrong one is dear to disprove.
+                if _length(guess) <= 3 * _length(first) + 3:
                     again = first + self.round_trip(rest, head.transitions, head, guess)
                     setting = setting_for(sp.Tuple(guess, again), head.domain, self.fixed)
                     prove_equal(guess, again, setting, self.ranking, False)
-            except Undecided:
-                continue
-            self.recipes[key] = head, recipe
-            return guess
+                    self.recipes[key] = head, recipe
+                    return guess
+            self.waste = waste + self.terms - terms
         unknown = self.round_trip(rest, head.transitions, head, product_density(head, head.coordinates))
         raise Unsolved(
-            f"the loop through state {head.name} does not lead to an ordinary, delayed or thinned renewal equation",
+            f"no ordinary, delayed or thinned renewal equation was found for the loop through state {head.name}",
             (
                 head.rho(),
                 self.resolved(self.tidy(head, first) + in_terms_of_rho(self.model, head, unknown, head.domain)),
             ),
         )
 
-    def candidates(self, component: frozenset[State], head: State) -> Iterator[Recipe]:
-        inner = [
-            m for s in self.model.states.values() if s in component for m in s.transitions if m.target in component
-        ]
-        chances = list(dict.fromkeys(m.probability for m in inner if m.probability != 1 and not m.over))
-        constants = [c for c in chances if not draws_in(c) and c.free_symbols <= set(self.model.parameters.values())]
-        own = [move for move in inner if move.source is head]
-        draws = [d for d in draws_in(*(e for move in own for e in move.point)) if not isinstance(d, ResidualDraw)]
-        for keep in dict.fromkeys([math.prod(constants, start=sp.S.One), *constants, sp.S.One]):
-            yield from ((draw, keep) for draw in draws)
-        for chance in chances:
-            if chance.has(fn.Probability):
-                keep = chance.replace(fn.Probability, lambda function, _: function(fn.AGE))
-                yield from ((draw, keep) for draw in draws)
-
     def guess(self, rest: Sequence[State], head: State, first: sp.Expr, recipe: Recipe) -> sp.Expr:
-        draw, keep = recipe
+        return reduce(partial(self.summed, rest, head), recipe, first)
+
+    def summed(self, rest: Sequence[State], head: State, first: sp.Expr, loop: Loop) -> sp.Expr:
+        """A guess at `first` plus what it brings back after any number of rounds of one loop."""
+        draw, keep = loop.draw, loop.keep
         if keep.has(fn.Probability):
             # Thinning by a function of age is not a convolution, so it must start where the age does.
             law = draw.law
@@ -162,9 +158,17 @@ class _Solver:
                 lambda e: isinstance(e, fn.Pdf) and e.law == law,
                 lambda e: law.thinned(e.args[1], sp.Lambda(fn.AGE, keep)),
             )
-        repeated = _Repeated(draw.law, draw.args[1], keep, *(draw.args[2:] if isinstance(draw, AgedDraw) else ()))
-        moves = [_with_draw(move, draw, repeated) for move in head.transitions]
-        return self.tidy(head, first + self.round_trip(rest, moves, head, first))
+        repeated = [repeating(move, draw, keep) for move in loop.moves]
+        if not loop.carried:
+            return self.tidy(head, first + self.round_trip(rest, repeated, head, first))
+        # A carried time acts one round after it is drawn. So the last one drawn is not among those summed.
+        usual = self.moves
+        self.moves = {state: [repeating(move, draw, keep) for move in moves] for state, moves in usual.items()}
+        try:
+            earlier = self.tidy(head, first + self.round_trip(rest, repeated, head, first))
+        finally:
+            self.moves = usual
+        return self.tidy(head, first + self.round_trip(rest, loop.moves, head, earlier))
 
     def resolved(self, expression: sp.Expr) -> sp.Expr:
         for symbol in reversed(self.scalars):
