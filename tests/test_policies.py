@@ -84,6 +84,23 @@ def test_the_theorem_is_found_and_simulation_confirms_it(build):
         assert exact[name] == approx(run[name], abs=4 * run.errors[name])
 
 
+def test_the_best_period_of_a_new_policy_is_compared_with_none():
+    model, _ = imperfect_repair()
+    model.quantity("throughput", model["served"] / model["cycle"])
+    best = sm.optimize(model, maximize="throughput", laws=LAWS)
+    for tau, expected in [(best.tau, best["throughput"]), ("inf", None)]:
+        given = {"laws": LAWS, "values": {"tau": tau}}
+        run = sm.simulate(model, "throughput", cycles=50_000, **given)
+        expected = expected or sm.evaluate(model, "throughput", **given)["throughput"]
+        assert expected == approx(run["throughput"], abs=4 * run.errors["throughput"])
+
+
+def test_two_renewal_processes_side_by_side_both_contract():
+    model, _ = resumed(minimal=False)
+    formulas = sm.derive(model, ["served", "time_busy"])
+    assert formulas.text().split() == ["served", "=", "service.renewal(tau)", "time_busy", "=", "tau"]
+
+
 def test_the_search_gives_up_with_the_equation_that_is_left():
     result = sm.solve("standby-lab")
     assert (result.status, len(result.formulas)) == ("undecided", 1)

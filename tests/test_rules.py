@@ -132,3 +132,23 @@ def test_only_the_core_makes_theorems():
     reduction = theorem.Reduction(e, setting)
     with pytest.raises(Undecided):
         reduction.rewrite(lambda term: [], reduction.terms[0].shape)
+
+
+def test_what_is_shown_to_be_finite_is_finite_for_an_exponential_law():
+    """For Exp(1) the integrand is exp(-sum of rate x time), and its convergence can be read off the rates."""
+    rng, accepted = random.Random(2005), 0
+    powers = [sp.Rational(n, 2) for n in range(-4, 5)]
+    for _ in range(300):
+        factors = [(rng.randint(0, 1), rng.choice(powers)) for _ in range(rng.randint(1, 3))]
+        ordered, times = rng.random() < 0.8, sp.symbols(f"s:{len(factors)}")
+        e = sp.Mul(*(a.pdf(s) ** n * a.sf(s) ** q for s, (n, q) in zip(times, factors, strict=True)))
+        for s, later in zip(times, [*times[1:], sp.oo], strict=True):
+            e = integral(e, s, 0, later if ordered else sp.oo)
+        try:
+            theorem.Reduction(e, setting_for(e))
+        except Undecided:
+            continue
+        rates = [n + q for n, q in factors]
+        assert all((sum(rates[k:]) if ordered else rates[k]) > 0 for k in range(len(rates))), e
+        accepted += any(q < 0 for _, q in factors)
+    assert accepted >= 20

@@ -183,7 +183,7 @@ class Deriver:
             raise InputError(f"densities are derived for a finite or symbolic {self.tau}. Leave it out.")
         ranking, total = tuple(self.model.laws), sp.S.Zero
         for scalar, rest in kernel.by_scalar(state, stationary(self.model)[0][state.name]).items():
-            tidy = simplified(rest, ranking, self.special, state.domain)
+            tidy = simplified(rest, ranking, self.special, state.domain, coordinates=state.coordinates)
             total += map_blocks(blockwise(scalar, ranking, dict(self.special)), self._closed) * self._closed(
                 tidy, state.coordinates
             )

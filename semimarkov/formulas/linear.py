@@ -140,7 +140,7 @@ def ratios_of_tails(e: sp.Expr) -> tuple[tuple[tuple[Any, sp.Expr], ...], sp.Exp
 
 @remembered
 def with_ratios_inside(e: sp.Expr) -> sp.Expr:
-    """Move a tail under the integral that divides by another one, which would overflow by itself."""
+    """Bring a tail and the one that it is divided by under one integral sign; apart, they underflow and overflow."""
     if not e.args or not fn.find(e, sp.Integral):
         return e
     if isinstance(e, sp.Integral):
@@ -149,6 +149,10 @@ def with_ratios_inside(e: sp.Expr) -> sp.Expr:
     for inner in (f for f in e.args if e.is_Mul and isinstance(f, sp.Integral)):
         body, *limit = peel(inner)
         laws = {p.base.law for p in body.atoms(sp.Pow) if isinstance(p.base, fn.Survival) and not p.exp.is_positive}
+        if limit[-1] == sp.oo:
+            laws |= {f.law for f in fn.find(body, fn.Pdf, fn.Survival)} & {
+                tail[0].law for f in e.args if (tail := _tail(f)) and not tail[1].is_positive
+            }
         moved = [f for f in e.args if (tail := _tail(f)) and tail[0].law in laws]
         if moved:
             return with_ratios_inside(sp.Integral(sp.Mul(body, *moved), tuple(limit))) * sp.Mul(

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from functools import lru_cache
 
 import sympy as sp
@@ -15,7 +16,7 @@ from semimarkov.proof.compare import densities, leftovers, padded
 from semimarkov.proof.finite import Diverges, hypotheses
 from semimarkov.proof.polyhedra import Form, add, implies, put, ratio, unit
 from semimarkov.proof.ratios import setting_for
-from semimarkov.proof.search import divided_laws, normal_form, owners, strategies
+from semimarkov.proof.search import Strategy, divided_laws, normal_form, owners, strategies
 from semimarkov.proof.terms import Shape, Sort, Term, kind, make
 from semimarkov.proof.theorem import AtInfinity
 from semimarkov.proof.unfold import Setting
@@ -69,6 +70,20 @@ def folded_sum(terms: list[Term], joint: Joint | None = None) -> sp.Expr:
     return sp.Add(*formulas)
 
 
+def _ranked_anew(terms: list[Term], setting: Setting, strategy: Strategy) -> list[Term]:
+    """Of two renewal processes that run side by side, only the one that ranks higher shows its contractions."""
+    renewing = {k.subject.name for term in terms for k, _ in term.shape.factors if k.sort == Sort.RENEWAL}
+    names, first = [name for name in strategy.ranking if name in renewing], terms
+    for name in reversed(names):
+        if name == names[0] and terms is first:
+            break
+        ranking = (name, *(other for other in strategy.ranking if other != name))
+        with suppress(Undecided):
+            again = normal_form(folded_sum(terms), setting, strategy._replace(ranking=ranking))
+            terms = min(terms, shortest(again.terms), key=len)
+    return terms
+
+
 def _has_infinite_mass(terms: list[Term], x: sp.Symbol) -> bool:
     try:
         for term in terms:
@@ -104,8 +119,12 @@ def simplified(
     present = [name for name in ranking if name in {node.law.name for node in fn.find(expression, fn.Pdf, fn.Survival)}]
     if renewing and not renewing & set(present[:1]):
         options.append(options[0]._replace(ranking=tuple(sorted(ranking, key=lambda name: name not in renewing))))
-    forms = (shortest(normal_form(expression, setting, strategy).terms) for strategy in options)
+    forms = [shortest(normal_form(expression, setting, options[0]).terms)]
+    for strategy in options[1:]:
+        with suppress(Undecided):
+            forms.append(shortest(normal_form(expression, setting, strategy).terms))
     terms = min(forms, key=lambda terms: (sum(_has_infinite_mass(terms, x) for x in coordinates), len(terms)))
+    terms = terms if coordinates or joint else _ranked_anew(terms, setting, options[0])
     return sp.Add(*(fold(term, narrow=True) for term in terms)) if narrow else folded_sum(terms, joint)
 
 

@@ -4,8 +4,10 @@ import numpy as np
 import sympy as sp
 
 from semimarkov.errors import InputError, Undecided
+from semimarkov.formulas import linear
 from semimarkov.formulas.simplify import simplified
 from semimarkov.laws import concrete
+from semimarkov.laws import functions as fn
 from semimarkov.model.inputs import Inputs
 from semimarkov.numeric.expressions import Evaluator
 from semimarkov.numeric.laws import numeric
@@ -16,15 +18,25 @@ from semimarkov.progress import announce
 Lines = dict[sp.Symbol, tuple[float, float, float]]
 
 
+def _exact_limit(blocks: Totals, block: sp.Expr) -> sp.Expr | None:
+    """None if there is none, or if it divides by a tail at every age; long finite periods are then far cheaper."""
+    try:
+        limit = blocks.formula(block, infinite=True)
+    except Undecided:
+        return None
+    return None if any(isinstance(f, fn.Survival) for f in linear.divisors(limit)) else limit
+
+
 def totals_at_infinity(blocks: Totals, level: int) -> tuple[dict[sp.Symbol, Array], dict[sp.Symbol, Array]]:
     """Each total and its error at two huge periods. A total that grows without bound follows its asymptote."""
     announce(f"taking the limit in {blocks.tau}")
     exact, growing = {}, {}
     for block, e in blocks.formulas.items():
-        try:
-            exact[block] = blocks.formula(block, infinite=True) if blocks.tau in e.free_symbols else e
-        except Undecided:
+        found = _exact_limit(blocks, block) if blocks.tau in e.free_symbols else e
+        if found is None:
             growing[block] = e
+        else:
+            exact[block] = found
     ev = blocks.evaluator(level)
     totals, sizes = blocks.computed(exact, np.ones(2), ev)
     errors = {s: ROUNDING * size for s, size in sizes.items()}

@@ -146,7 +146,9 @@ class _Solver:
         )
 
     def guess(self, rest: Sequence[State], head: State, first: sp.Expr, recipe: Recipe) -> sp.Expr:
-        return reduce(partial(self.summed, rest, head), recipe, first)
+        found = reduce(partial(self.summed, rest, head), recipe, first)
+        # Pieces that the first pass has joined may contract in a second.
+        return min(found, self.tidy(head, found), key=_length)
 
     def summed(self, rest: Sequence[State], head: State, first: sp.Expr, loop: Loop) -> sp.Expr:
         """A guess at `first` plus what it brings back after any number of rounds of one loop."""
