@@ -80,6 +80,16 @@ def _upright(factors: Iterable[sp.Expr], typical: Mapping[sp.Expr, sp.Expr] | No
     return sp.Mul(*result)
 
 
+def _times(factor: sp.Expr, total: sp.Expr) -> sp.Expr:
+    """The product, with a minus sign in front of it handed to a difference of functions, if it has one."""
+    number, factors = _upright([factor, total]).as_coeff_mul()
+    for part in factors if number < 0 else ():
+        functions = fn.find(part, fn.LawFunction) or not all(s.is_real for s in part.free_symbols)  # or stand-ins
+        if part.is_Add and functions and any(t.could_extract_minus_sign() for t in part.args):
+            return sp.Mul(-number, *(-f if f is part else f for f in factors))
+    return sp.Mul(number, *factors)
+
+
 def _without(product: sp.Expr, factor: sp.Expr) -> sp.Expr:
     """Dividing would not do: SymPy may regroup roots or powers, and so bring the factor back."""
     return sp.Mul(*(f for f in sp.Mul.make_args(product) if f != factor))
@@ -95,8 +105,8 @@ def _joined(factor: sp.Expr, inside: sp.Expr, others: set[sp.Expr]) -> sp.Expr:
             more += side * sp.Add(int(alone), *(_without(term, same) for term in multiples))
             left -= multiples | set(same.args if alone else ())
         if more != 0:
-            return _upright([factored([factor * _without(inside, core), more]), core]) + sp.Add(*left)
-    return _upright([factor, inside]) + sp.Add(*others)
+            return _times(factored([factor * _without(inside, core), more]), core) + sp.Add(*left)
+    return _times(factor, inside) + sp.Add(*others)
 
 
 def factored(terms: list[sp.Expr]) -> sp.Expr:
