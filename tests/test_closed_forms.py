@@ -173,6 +173,15 @@ def test_symbolic_square_roots_are_named(rates, backend):
         assert float(exported(formulas, name, backend, values)) == pytest.approx(expected, rel=1e-9)
 
 
+def test_an_exported_square_root_of_a_negative_number_is_no_real_number():
+    model = sm.Model("root")
+    model.quantity("q", sp.sqrt(model.parameter("a") - model.parameter("b")))
+    formulas, values = sm.derive(model, "q"), {"a": 1, "b": 2}
+    with np.errstate(invalid="ignore"):
+        assert np.isnan(exported(formulas, "q", "numpy", values))
+    assert exported(formulas, "q", "mpmath", values) == 1j
+
+
 @pytest.mark.parametrize(
     "model, name, expected",
     [

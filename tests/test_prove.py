@@ -75,6 +75,10 @@ def test_divergent_claims_are_not_checked_on_given_laws():
     assert sm.prove("renewal", claim, laws={"life": "erlang(k=2, mean=2)"}).status == "undecided"
 
 
+def test_a_law_with_no_numerical_form_leaves_a_claim_undecided():
+    assert sm.prove("renewal", FALSE[0], laws={"life": "density(pdf=1/(1+t)**2)"}).status == "undecided"
+
+
 def test_a_difference_below_the_numerical_error_is_found():
     [verdict] = sm.prove("renewal", "integral(life.pdf(t)*life.sf(t)**2, t, 0, oo) = 0.333333333333333").results
     assert verdict.status == "refuted"

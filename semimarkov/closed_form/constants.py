@@ -82,6 +82,11 @@ def quadratic(root: sp.Expr) -> Poly:
     return Poly.of(named)
 
 
+def is_quadratic(symbol: Part) -> bool:
+    """Whether it names such a root, rather than a number."""
+    return symbol.name == "r" and bool(DEFINITIONS[symbol].free_symbols)
+
+
 def _generic(e: sp.Expr) -> sp.Expr:
     point = {
         s: _approximations.get(s, sp.Rational(2**32 + zlib.crc32(s.name.encode()), 3 * 2**32)) for s in e.free_symbols
@@ -185,10 +190,8 @@ def coincidences(e: sp.Expr, parameters: set[sp.Symbol]) -> set[sp.Expr]:
     """The expressions in the parameters that a formula divides by, and that can vanish."""
     bases = {p.base for p in e.atoms(sp.Pow) if p.exp.is_negative}
     bases |= {p.base for x in e.atoms(Part) if x.name == "c" for p in DEFINITIONS[x].atoms(sp.Pow) if p.exp.is_negative}
-    found, parameters = (
-        set(),
-        parameters | {x for b in bases for x in b.atoms(Part) if x.name == "r" and DEFINITIONS[x].free_symbols},
-    )
+    parameters = parameters | {x for base in bases for x in base.atoms(Part) if is_quadratic(x)}
+    found = set()
     for base in (base if base in parameters else DEFINITIONS.get(base, base) for base in bases):
         if base.is_Add and base.free_symbols and base.free_symbols <= parameters and not base.has(sp.Integral, Node):
             for factor in sp.Mul.make_args(sp.factor(base)):

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import sympy as sp
 
 from semimarkov.closed_form import phases
-from semimarkov.closed_form.constants import DEFINITIONS, Part, coincidences, part
+from semimarkov.closed_form.constants import DEFINITIONS, Part, coincidences, is_quadratic, part
 from semimarkov.closed_form.convert import Converter, check_size, spelt_out
 from semimarkov.closed_form.tidy import one_fraction
 from semimarkov.errors import InputError, Undecided
@@ -38,6 +38,8 @@ class Derivation:
     parts: dict[sp.Expr, sp.Expr] = field(default_factory=dict)
     #: Expressions in the parameters that must not be 0; such a coincidence is a case of its own.
     excluded: list[sp.Expr] = field(default_factory=list)
+    #: The parts that are roots of quadratics. They may be complex, though the formulas are real.
+    roots: set[sp.Symbol] = field(default_factory=set)
 
     def whole(self, e: sp.Expr) -> sp.Expr:
         """A formula with all its parts put in."""
@@ -294,6 +296,7 @@ def _number_parts(result: Derivation, taken: set[str]) -> None:
             bodies[new] = DEFINITIONS[new] if new.name == "I" else _numbers_named(DEFINITIONS[new])
             pending.append(bodies[new])
     result.parts |= {symbol: bodies[old] for old, symbol in names.items()}
+    result.roots = {symbol for old, symbol in names.items() if is_quadratic(old)}
     result.excluded = [e.xreplace(names) for e in result.excluded]
     for table in (result.formulas, result.parts) if names else ():
         table.update({key: e.xreplace(names) for key, e in table.items()})

@@ -37,7 +37,7 @@ def _roots(factor: sp.Poly) -> list[Poly] | None:
         return [constant(sp.expand(-c[1] / c[0]))]
     if len(c) == 3:
         radical = sp.sqrt(sp.factor(c[1] ** 2 - 4 * c[0] * c[2]))
-        if any(power.base.free_symbols and power.exp.q == 2 for power in radical.atoms(sp.Pow)):
+        if any(power.base.free_symbols and not power.exp.is_Integer for power in radical.atoms(sp.Pow)):
             return [quadratic((side * radical - c[1]) / (2 * c[0])) for side in (1, -1)]
         root = constant(radical) * constant(1 / (2 * c[0]))
         return [constant(sp.expand(-c[1] / (2 * c[0]))) + root * side for side in (1, -1)]

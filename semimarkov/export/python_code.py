@@ -30,10 +30,6 @@ def _name(word: str) -> str:
     return identifier(word) + "_" * (word in _RESERVED)
 
 
-def _may_be_negative(radicand: sp.Expr) -> bool:
-    return bool(radicand.free_symbols) and sign(radicand) is None
-
-
 class _Common:
     _print: Any
 
@@ -60,11 +56,6 @@ class _NumPy(_Common, SciPyPrinter):
         )
 
     _print_Max = _print_Min
-
-    def _print_Pow(self, e: sp.Pow, rational: bool = False) -> str:
-        if e.exp == sp.S.Half and _may_be_negative(e.base):
-            return f"numpy.emath.sqrt({self._print(e.base)})"  # roots may come as a conjugate pair
-        return super()._print_Pow(e, rational)
 
     def _print_Integer(self, e: sp.Integer) -> str:
         return str(e) if abs(e) < 2**62 else repr(float(e))
@@ -96,7 +87,7 @@ def _capped(e: sp.Expr, tau: sp.Symbol, reach: int) -> sp.Expr:
 
 class _Writer:
     def __init__(self, derivation: Derivation, backend: str, tau: sp.Symbol | None) -> None:
-        self.backend, self.tau, self.parts = backend, tau, derivation.parts
+        self.backend, self.tau, self.parts, self.roots = backend, tau, derivation.parts, derivation.roots
         self.printer = (_NumPy if backend == "numpy" else _Mpmath)({"order": "none"})
         self._code: dict[sp.Expr, str] = {}
 
@@ -139,9 +130,10 @@ class _Writer:
                     f"{self.code(self.parts[part].xreplace({part.args[0]: y}))}"
                 )
             else:
-                rows.append(f"    {_name(part.name)} = {self.code(self.parts[part])}")
-        paired = any(p.exp == sp.S.Half and _may_be_negative(p.base) for p in everything.atoms(sp.Pow))
-        real = {"numpy": "numpy.real({})", "mpmath": "mpmath.re({})"}[self.backend] if paired else "{}"
+                code = self.code(self.parts[part])
+                code = code.replace("numpy.sqrt", "numpy.emath.sqrt") if part in self.roots else code
+                rows.append(f"    {_name(part.name)} = {code}")
+        real = {"numpy": "numpy.real({})", "mpmath": "mpmath.re({})"}[self.backend] if self.roots & {*parts} else "{}"
         return "\n".join([*rows, f"    return {real.format(self.code(e))}\n"])
 
 

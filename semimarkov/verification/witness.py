@@ -75,7 +75,9 @@ def _units(sides: sp.Tuple, laws: Iterable[concrete.Distribution]) -> list[sp.Ex
     times += [end for node in fn.find(sides, sp.Integral) for _, *ends in node.limits for end in ends]
     times += [part for node in fn.find(sides, sp.Min, sp.Max, fn.Step) for part in node.args]
     sizes = [abs(time.as_coeff_Add()[0]) for time in times]
-    sizes += [numeric(law).scale for law in laws if not law.free_symbols]
+    for law in laws:
+        with suppress(InputError):  # it has symbols, or no numerical form
+            sizes.append(numeric(law).scale)
     powers = {round(math.log10(size)) for size in sizes if 0 < size < math.inf}
     return [sp.Integer(10) ** power for power in sorted(powers | {0}, key=abs)]
 
