@@ -220,8 +220,9 @@ class Converter:
         done, others = Sum(), Sum()
         for wave, c in factor.items():
             n, rate, outer = wave.split(z)
-            by_parts = isinstance(law, concrete.Gamma) and isinstance(inside, fn.Survival) and bool(rate)
-            if lone and (low, high) == (0, sp.oo) and not (by_parts and not rate_parts(rate)[1]):
+            gamma_tail = isinstance(law, concrete.Gamma) and isinstance(inside, fn.Survival)
+            by_parts = gamma_tail and rate and not rate_parts(rate)[1]
+            if lone and (low, high) == (0, sp.oo) and not by_parts:
                 done += Sum({outer: c * special.transform(inside, law, n, rate)})
                 continue
             if isinstance(law, concrete.Weibull) and not rate:

@@ -4,6 +4,7 @@ import itertools
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import sympy as sp
 
@@ -68,10 +69,14 @@ def _numbers_named(e: sp.Expr) -> sp.Expr:
     return e.xreplace({node: part("I", node) for node in fn.find(e, sp.Integral) if node.is_number})
 
 
+def _may_be_one_fraction(e: sp.Expr) -> bool:
+    return size(e) <= SHORT and not e.has(Part, sp.Sum, sp.sin)
+
+
+@lru_cache(maxsize=256)
 def _over_one_denominator(total: sp.Expr) -> sp.Expr:
     """A total that has the sum of a geometric series in it; such terms often cancel."""
-    worthwhile = kernel.divides(total) and size(total) <= SHORT and not total.has(Part, sp.Sum, sp.sin)
-    return min(total, one_fraction(total), key=size) if worthwhile else total
+    return min(total, one_fraction(total), key=size) if kernel.divides(total) and _may_be_one_fraction(total) else total
 
 
 class Deriver:
@@ -170,7 +175,7 @@ class Deriver:
         nested = any(node.function.has(sp.Integral) for node in fn.find(whole, sp.Integral))
         if not kernel.divides(whole) and outline in (*totals, whole):
             return whole
-        simple = size(whole) <= SHORT and not nested and not whole.has(Part, sp.Sum, sp.sin)
+        simple = not nested and _may_be_one_fraction(whole)
         if simple and sp.count_ops(fraction := one_fraction(whole)) <= READABLE:
             return fraction
         if outline in totals:

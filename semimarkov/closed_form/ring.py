@@ -11,7 +11,7 @@ import sympy as sp
 
 from semimarkov.closed_form.constants import Rate, content, generic_sign, part, rate_parts, reciprocal, rectangular
 from semimarkov.errors import Undecided
-from semimarkov.formulas.fold import positive_factors
+from semimarkov.formulas.gather import positive_factors
 from semimarkov.progress import checkpoint
 from semimarkov.proof.polynomial import ONE, Poly
 

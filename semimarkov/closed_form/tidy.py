@@ -75,14 +75,10 @@ def one_fraction(expression: sp.Expr) -> sp.Expr:
         return 2 * _length(form) + 2 * sum(p.is_Pow for p in sp.preorder_traversal(form)), sp.default_sort_key(form)
 
     scale = min(scales, key=cost)
-    # What all terms of the numerator then share would be written once for each exponential.
-    common = (
-        sp.factor_terms(sp.expand(top / scale)).as_independent(*blocks.values(), as_Add=False)[0]
-        if len(terms) == 1
-        else sp.S.One
-    )
-    above, below = (
-        common * _shortest(sp.expand(top / scale / common), decays),
-        _shortest(sp.expand(bottom / scale), decays),
-    )
+    top, common = sp.expand(top / scale), sp.S.One
+    if len(terms) == 1:
+        # What all terms of the numerator share would be written once for each exponential.
+        common = sp.factor_terms(top).as_independent(*blocks.values(), as_Add=False)[0]
+        top = sp.expand(top / common)
+    above, below = common * _shortest(top, decays), _shortest(sp.expand(bottom / scale), decays)
     return (above / below).xreplace({symbol: block for block, symbol in blocks.items()})

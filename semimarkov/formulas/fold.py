@@ -5,7 +5,6 @@ density fold back into F, 1 - F and H.
 """
 
 import itertools
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import cache, lru_cache
 from typing import Any, NamedTuple
@@ -13,12 +12,13 @@ from typing import Any, NamedTuple
 import sympy as sp
 
 from semimarkov.errors import Undecided
+from semimarkov.formulas.gather import cancelled
 from semimarkov.laws import functions as fn
 from semimarkov.progress import checkpoint
 from semimarkov.proof import rules
 from semimarkov.proof.finite import hypotheses
 from semimarkov.proof.polyhedra import Form, Region, add, implies, primitive, pruned, put, rank, ratio, slices, unit
-from semimarkov.proof.polynomial import Poly, sign
+from semimarkov.proof.polynomial import Poly
 from semimarkov.proof.terms import Kind, Shape, Sort, Term, rebased
 
 #: How many orders of integration are tried before one with a function of several variables is accepted.
@@ -221,36 +221,6 @@ def _build(what: Any, arguments: Sequence[sp.Expr]) -> sp.Expr:
     return sp.Integral(body, (z, low, high))
 
 
-def _cancelled(weight: sp.Expr) -> sp.Expr:
-    """Sums of geometric series leave coefficients such as 1/(1 - p) - p/(1 - p), which is 1."""
-    chances = weight.atoms(fn.Chance)
-    if not weight.is_Add or not any(
-        p.exp.is_negative and p.base.is_Add and p.base.free_symbols <= chances for p in weight.atoms(sp.Pow)
-    ):
-        return weight
-    groups: dict[sp.Expr, sp.Expr] = defaultdict(int)
-    for term in weight.args:
-        rest, coefficient = term.as_independent(*chances, as_Add=False)
-        number, rest = rest.as_coeff_Mul()
-        groups[rest] += number * coefficient
-    return sp.Add(*(rest * positive_factors(coefficient) for rest, coefficient in groups.items()))
-
-
-def positive_factors(e: sp.Expr) -> sp.Expr:
-    """Factorised, with 1 - p rather than p - 1."""
-    powers = [
-        (base, power, -1 if sign(base) == -1 else 1)
-        for base, power in (f.as_base_exp() for f in sp.Mul.make_args(sp.factor(e)))
-    ]
-    return sp.Mul(
-        *(
-            x
-            for base, power, s in powers
-            for x in ([s**power, (s * base) ** power] if power.is_Integer else [base**power])
-        )
-    )
-
-
 def _folded(term: Term, waits: Sequence[tuple[int, Form]] = (), joint: Joint | None = None) -> tuple[sp.Expr, int]:
     shape, weight = term
     count = len(shape.factors)
@@ -281,7 +251,7 @@ def _folded(term: Term, waits: Sequence[tuple[int, Form]] = (), joint: Joint | N
     for end in ends:
         steps = [fn.Step(expression(c)) for c in pruned(end.region, given) or ()]
         factors = [_build(what, [expression(a) for a in forms]) for what, forms in end.items]
-        total.append(_product([_cancelled(end.weight.expression(symbols)), *steps, *factors]))
+        total.append(_product([cancelled(end.weight.expression(symbols)), *steps, *factors]))
     return sp.Add(*total), max((end.wide for end in ends), default=0)
 
 

@@ -1,6 +1,6 @@
 """Group a sum for reading: integrals over one range under one sign, and common factors taken out."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
@@ -8,6 +8,7 @@ import sympy as sp
 
 from semimarkov.laws import functions as fn
 from semimarkov.laws.integrals import peel
+from semimarkov.proof.polynomial import sign
 
 
 class _Integrand(NamedTuple):
@@ -119,3 +120,27 @@ def factored(terms: list[sp.Expr]) -> sp.Expr:
     having = [term for term in terms if factor in sp.Mul.make_args(term)]
     inside = gathered(sp.Add(*(_without(term, factor) for term in having)))
     return _joined(factor, inside, set(sp.Add.make_args(factored([t for t in terms if t not in having]))))
+
+
+def positive_factors(e: sp.Expr) -> sp.Expr:
+    """Factorised, with 1 - p rather than p - 1."""
+    factors = []
+    for factor in sp.Mul.make_args(sp.factor(e)):
+        base, power = factor.as_base_exp()
+        factors += [(-1) ** power, (-base) ** power] if power.is_Integer and sign(base) == -1 else [factor]
+    return sp.Mul(*factors)
+
+
+def cancelled(weight: sp.Expr) -> sp.Expr:
+    """Sums of geometric series leave coefficients such as 1/(1 - p) - p/(1 - p), which is 1."""
+    chances = weight.atoms(fn.Chance)
+    if not weight.is_Add or not any(
+        p.exp.is_negative and p.base.is_Add and p.base.free_symbols <= chances for p in weight.atoms(sp.Pow)
+    ):
+        return weight
+    groups: dict[sp.Expr, sp.Expr] = defaultdict(int)
+    for term in weight.args:
+        rest, coefficient = term.as_independent(*chances, as_Add=False)
+        number, rest = rest.as_coeff_Mul()
+        groups[rest] += number * coefficient
+    return sp.Add(*(rest * positive_factors(coefficient) for rest, coefficient in groups.items()))

@@ -104,10 +104,15 @@ def has_offsets(node: sp.Integral) -> bool:
     return any(t.as_coeff_Add()[0] not in (0, sp.oo) for t in times)
 
 
-def divisors(e: sp.Expr) -> list[fn.LawFunction]:
-    """The functions in a formula that are infinite where a survival function is 0."""
-    powers = (p for p in fn.find(e, sp.Pow) if isinstance(p.base, fn.Survival) and not p.exp.is_positive)
-    return [*(p.base for p in powers), *fn.find(e, fn.Hazard, fn.CumulativeHazard)]
+@remembered
+def divided_tails(e: sp.Expr) -> frozenset[fn.Survival]:
+    """The survival functions that a formula may divide by."""
+    return frozenset(p.base for p in fn.find(e, sp.Pow) if isinstance(p.base, fn.Survival) and not p.exp.is_positive)
+
+
+def divisors(e: sp.Expr) -> frozenset[fn.LawFunction]:
+    """The functions in a formula that make it infinite where a survival function is 0."""
+    return divided_tails(e) | fn.find(e, fn.Hazard, fn.CumulativeHazard)
 
 
 @remembered
@@ -148,7 +153,7 @@ def with_ratios_inside(e: sp.Expr) -> sp.Expr:
         return sp.Integral(with_ratios_inside(body), tuple(limit))
     for inner in (f for f in e.args if e.is_Mul and isinstance(f, sp.Integral)):
         body, *limit = peel(inner)
-        laws = {p.base.law for p in body.atoms(sp.Pow) if isinstance(p.base, fn.Survival) and not p.exp.is_positive}
+        laws = {tail.law for tail in divided_tails(body)}
         if limit[-1] == sp.oo:
             laws |= {f.law for f in fn.find(body, fn.Pdf, fn.Survival)} & {
                 tail[0].law for f in e.args if (tail := _tail(f)) and not tail[1].is_positive

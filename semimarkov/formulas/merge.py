@@ -156,14 +156,17 @@ def _cut_up(terms: list[Term]) -> list[Term]:
     """Three or more terms may cancel where no two of them join. Cutting them into common cells shows it."""
     families: dict[object, list[Term]] = defaultdict(list)
     for shape, weight in terms:
+        own = owners(shape)
         for monomial, c in weight.items():
-            own = owners(shape)
             factors = frozenset((own.get(j, 0) if j > 0 else j, n) for j, n in monomial)
             families[skeleton(shape), factors].append(Term(shape, Poly({monomial: c})))
     result = []
     for family in families.values():
-        cells = list(itertools.islice(leftovers(family), 2 * len(family))) if len(family) > 2 else family
-        result += min(family, merged(cells), key=_length) if 2 < len(family) > len(cells) / 2 else family
+        if len(family) > 2:
+            too_many = 2 * len(family)
+            cells = list(itertools.islice(leftovers(family), too_many))
+            family = min(family, merged(cells), key=_length) if len(cells) < too_many else family
+        result += family
     return collected(result)
 
 

@@ -7,7 +7,6 @@ from semimarkov.errors import InputError, Undecided
 from semimarkov.formulas import linear
 from semimarkov.formulas.simplify import simplified
 from semimarkov.laws import concrete
-from semimarkov.laws import functions as fn
 from semimarkov.model.inputs import Inputs
 from semimarkov.numeric.expressions import Evaluator
 from semimarkov.numeric.laws import numeric
@@ -24,7 +23,7 @@ def _exact_limit(blocks: Totals, block: sp.Expr) -> sp.Expr | None:
         limit = blocks.formula(block, infinite=True)
     except Undecided:
         return None
-    return None if any(isinstance(f, fn.Survival) for f in linear.divisors(limit)) else limit
+    return None if linear.divided_tails(limit) else limit
 
 
 def totals_at_infinity(blocks: Totals, level: int) -> tuple[dict[sp.Symbol, Array], dict[sp.Symbol, Array]]:

@@ -186,8 +186,8 @@ class Totals:
                 parts = [
                     terms[t] if t in terms else np.prod([terms[f] for f in t.args], axis=0) for t in sp.Add.make_args(e)
                 ]
-                values[self._blocks[block]] = np.sum(parts, axis=0)
-            if (np.isnan(total := values[self._blocks[block]]) | np.isinf(total) & bool(linear.divisors(e))).any():
+                total = values[self._blocks[block]] = np.sum(parts, axis=0)
+            if np.isnan(total).any() or (np.isinf(total).any() and linear.divisors(e)):
                 raise InputError(
                     f"{block} cannot be computed this far out for these laws. Give a shorter {self.tau}, or inf."
                 )

@@ -207,6 +207,8 @@ class Walk:
     def _refuse_endless_failures(self, role: str, ages: Array) -> None:
         """A life that is resumed at the end of its range fails at once, and may do so for ever."""
         end = self._laws[role].end
+        if end == np.inf:
+            return
         self._spent[role] = self._spent.get(role, 0) + 1 if len(ages) and ages.min() > end * (1 - 1e-12) else 0
         if self._spent[role] > MOST_FAILURES_AT_ONCE:
             raise InputError(

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -69,11 +69,10 @@ def _accumulating(moves: Sequence[Transition]) -> set[sp.Expr]:
         lasting &= set(feeding)
 
 
-def _races(head: State, inside: Sequence[Transition], draws: Sequence[Draw]) -> Iterator[tuple[Loop, Loop]]:
+def _races(
+    head: State, own: Sequence[Transition], draws: Sequence[Draw], carried: Collection[Draw]
+) -> Iterator[tuple[Loop, Loop]]:
     """Two times that race at the head and both lead back to it: the outer one, freed from the race, and the inner."""
-    own, added = [move for move in inside if move.source is head], _accumulating(inside)
-    handed = [x for move in inside for x in move.point if x in added and x != move.sojourn]
-    carried = {x.law: x for x in handed if type(x) in (Draw, AgedDraw)}.values()
     for inner, outer in itertools.product(draws, dict.fromkeys([*draws, *carried])):
         won = tuple(move for move in own if move.sojourn == inner)
         lost = [move for move in own if move.sojourn in (head.coordinates if outer in carried else [outer])]
@@ -94,7 +93,9 @@ def candidates(model: Model, component: frozenset[State], head: State) -> Iterat
     keeps = dict.fromkeys([math.prod(constants, start=sp.S.One), *constants, sp.S.One])
     others = [move for move in inside if move.source is not head and move.target is not head]
     if not any(move.source in reachable(move.source, others) for move in others):
-        for outer, inner in _races(head, inside, draws):
+        handed = [x for move in inside for x in move.point if x in added and x != move.sojourn]
+        carried = {x.law: x for x in handed if type(x) in (Draw, AgedDraw)}
+        for outer, inner in _races(head, own, draws, carried.values()):
             for a, b in itertools.product(keeps, reversed(keeps)):
                 yield outer._replace(keep=a), inner._replace(keep=b)
     thinnings = [c.replace(fn.Probability, lambda p, _: p(fn.AGE)) for c in chances if c.has(fn.Probability)]

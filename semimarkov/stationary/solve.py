@@ -52,7 +52,7 @@ class _Solver:
         #: How many terms have been written, and how many of them for guesses that failed.
         self.terms = self.waste = 0
         self.failures: dict[frozenset[State], Undecided] = {}
-        self.recipes: dict[frozenset[State], tuple[State, Recipe | None]] = {}
+        self.recipes: dict[frozenset[State], tuple[State, Recipe]] = {}
 
     def tidy(self, state: State, density: sp.Expr) -> sp.Expr:
         if density == 0:
@@ -121,9 +121,8 @@ class _Solver:
             total = sp.Symbol(f"_rounds{len(self.scalars)}", positive=True)
             self.scalars[total] = 1 / (1 - back)
             return self.tidy(head, first) * total
-        known = self.recipes.get(key, (head, None))[1]
-        if known:
-            return self.guess(rest, head, first, known)
+        if key in self.recipes:
+            return self.guess(rest, head, first, self.recipes[key][1])
         for recipe in itertools.takewhile(lambda _: self.waste <= MOST_WASTE, candidates(self.model, key, head)):
             terms, waste = self.terms, self.waste
             with suppress(Undecided):
