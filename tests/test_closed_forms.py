@@ -169,6 +169,7 @@ def test_symbolic_square_roots_are_named(rates, backend):
     formulas, values = sm.derive("renewal", laws=laws), dict(zip("abc", rates, strict=True), t=2)
     assert sp.count_ops(formulas.formulas["renewal_density"]) < 70
     assert list(map(str, formulas.excluded)) == ["r_1 - r_2"]
+    assert "r_2 - r_1" not in formulas.text()
     for name, expected in sm.evaluate("renewal", laws=laws, values=values).values.items():
         assert float(exported(formulas, name, backend, values)) == pytest.approx(expected, rel=1e-9)
 

@@ -32,6 +32,10 @@ class Turn(Node):
 class Part(sp.Dummy):
     """A named part of a formula. Its name says what kind it is; `DEFINITIONS` says what it stands for."""
 
+    def _sympystr(self, printer: Any) -> str:
+        """SymPy orders the variables of a polynomial by their text, and equal texts by chance."""
+        return f"_{self.name}{self.dummy_index}"
+
 
 DEFINITIONS: dict[Part, sp.Expr] = {}
 _approximations: dict[sp.Expr, sp.Expr] = {}
